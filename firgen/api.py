@@ -18,9 +18,10 @@ from firgen.design.ideal import run_ideal
 from firgen.design.spectrum import Complexes
 from firgen.design.system import System, cascade
 from firgen.design.taps import Taps
-from firgen.disk import write_files
+from firgen.disk import protect, touch, write_files
 from firgen.emit import datasheet
-from firgen.emit.files import emit
+from firgen.emit.depfile import depfile as dependency_rule
+from firgen.emit.stale import stale_files
 from firgen.errors import FirgenError, FirgenWarning, suggest
 from firgen.formats.filtering import filtered, range_warning, signals
 from firgen.formats.recording import open_recording, write_recording
@@ -31,7 +32,7 @@ from firgen.spec.document import Document
 from firgen.spec.model import Spec
 from firgen.spec.read import parse_spec, read_spec
 from firgen.target import load_target
-from firgen.verify.reference import run_reference
+from firgen.verify.reference import emitted_files, run_reference
 from firgen.verify.result import Verification
 from firgen.verify.samples import Samples, admitted, beyond_range, from_parts, to_parts
 from firgen.verify.signals import Signal
@@ -193,13 +194,15 @@ class Filter:
         start = _start(values, settle and chain.has_steady_state)
         return from_parts(run_ideal(chain.responses, values, start).high)
 
-    def compile(self, target: StrPath = "generic", *, optimize: str = "speed") -> "Compiled":
+    def compile(
+        self, target: StrPath = "generic", *, optimize: str = "speed", self_test: bool = False
+    ) -> "Compiled":
         """Find and prove the cheapest arithmetic for a target's name, or the path of its file."""
         if optimize not in ("speed", "size"):
             cause = f"{optimize!r} is not known."
             raise FirgenError("optimize", cause, suggest(str(optimize), ("speed", "size")))
         core = load_target(os.fspath(target))
-        return Compiled(realize(retarget(self._chain, core), core, optimize == "size"))
+        return Compiled(realize(retarget(self._chain, core), core, optimize == "size"), self_test)
 
 
 def _start(parts: Samples, settle: bool) -> Samples | None:
@@ -212,7 +215,8 @@ class Compiled:
     With `settle=True`, a method starts as if the first sample had always been the input.
     """
 
-    def __init__(self, realization: Realization) -> None:
+    def __init__(self, realization: Realization, self_test: bool = False) -> None:
+        self._self_test = self_test
         self._realization = realization
         self._chain = realization.chain
 
@@ -229,27 +233,73 @@ class Compiled:
     @property
     def files(self) -> dict[str, str]:
         """The text of NAME.h, NAME.c and NAME.json, by file name."""
-        return emit(self._realization)
+        return emitted_files(self._realization, self._self_test)
 
     def describe(self) -> str:
         """The figures at the top of NAME.h."""
         return "\n".join(f"{label:<8} {text}" for label, text in datasheet.rows(self._realization))
 
-    def write(self, directory: StrPath = ".") -> list[Path]:
+    def write(
+        self,
+        directory: StrPath = ".",
+        *,
+        arduino: bool = False,
+        depfile: StrPath | None = None,
+        stamp: StrPath | None = None,
+    ) -> list[Path]:
         """Write the files that are missing or differ, and return their paths."""
-        return write_files(
-            {Path(directory, name): text.encode() for name, text in self.files.items()}
-        )
+        contents = {
+            path: text.encode() for path, text in self._laid_out(directory, arduino).items()
+        }
+        rule, mark = (None if path is None else Path(path) for path in (depfile, stamp))
+        protect(self._inputs, [*contents, rule, mark])
+        if rule:
+            contents[rule] = dependency_rule([mark] if mark else list(contents), self._inputs)
+        changed = write_files(contents)
+        if mark:
+            touch(mark)
+        return changed
+
+    def check(self, directory: StrPath = ".", *, arduino: bool = False) -> list[str]:
+        """What differs between the files there and those that `write` gives. Empty if nothing."""
+        return stale_files(self._laid_out(directory, arduino))
+
+    def _laid_out(self, directory: StrPath, arduino: bool) -> dict[Path, str]:
+        files = self.files
+        if arduino:
+            from firgen.emit.arduino import library
+
+            files = library(self._realization, files)
+        return {Path(directory, name): text for name, text in files.items()}
+
+    @property
+    def _inputs(self) -> list[Path]:
+        return [*self._chain.spec.document.files, self._realization.target.path]
 
     def export(
-        self, path: StrPath, format: str = "stationxml", *, channel: str = DEFAULT_CHANNEL
-    ) -> None:
-        """Write the response of the C, with its rounded coefficients, for a data centre."""
-        if format != "stationxml":
-            raise FirgenError(
-                "format", f"{format!r} is not known.", suggest(format, ["stationxml"])
-            )
-        write_files({Path(path): station_xml(self._realization, channel)})
+        self,
+        path: StrPath,
+        format: str = "stationxml",
+        *,
+        channel: str | None = None,
+        kernel: str | None = None,
+    ) -> str | None:
+        """Write the C's response for a data centre, or tables for CMSIS-DSP with their error."""
+        options = {"stationxml": ("kernel", kernel), "cmsis": ("channel", channel)}
+        if format not in options:
+            raise FirgenError("format", f"{format!r} is not known.", suggest(format, options))
+        if (foreign := options[format])[1] is not None:
+            raise FirgenError(foreign[0], f"it has no meaning for {format}.", "Leave it out.")
+        protect(self._inputs, [Path(path)])
+        if format == "stationxml":
+            code = DEFAULT_CHANNEL if channel is None else channel
+            write_files({Path(path): station_xml(self._realization, code)})
+            return None
+        from firgen.formats.cmsis import cmsis_tables
+
+        header, errors = cmsis_tables(self._realization, kernel)
+        write_files({Path(path): header.encode()})
+        return errors
 
     def reference(self, samples: ArrayLike, *, settle: bool = False) -> Samples:
         """The bits that the C gives, computed in Python with no compiler."""

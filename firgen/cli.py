@@ -57,8 +57,22 @@ def _load(spec: Path) -> "firgen.Filter":
     return firgen.load(spec)
 
 
+def _print_cmake_dir(context: click.Context, _option: click.Parameter, asked: bool) -> None:
+    if asked:
+        click.echo(resources.folder("templates/builds").as_posix())
+        context.exit()
+
+
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(firgen.__version__, message="firgen %(version)s")
+@click.option(
+    "--cmake-dir",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_cmake_dir,
+    help="Print the folder of the CMake package and the other build files.",
+)
 def main() -> None:
     """Compile a filter into C that is proved to be within one count of the ideal.
 
@@ -97,12 +111,43 @@ def design(spec: Path, as_json: bool, target: str) -> None:
 @click.option("--target", required=True, help=_TARGET_HELP)
 @click.option("-o", "--output", type=_PATH, default=Path(), metavar="DIR", help="Default: here.")
 @_optimize
-def emit(spec: Path, target: str, optimize: str, output: Path) -> None:
+@click.option("--self-test", is_flag=True, help="Add NAME_self_test, to run on the board.")
+@click.option("--arduino", is_flag=True, help="Make DIR an Arduino library, with a sketch.")
+@click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if DIR is stale.")
+@click.option("--depfile", type=_PATH, metavar="FILE", help="List the inputs, for Make or Ninja.")
+@click.option("--stamp", type=_PATH, metavar="FILE", help="Touch it, as the depfile's target.")
+def emit(
+    spec: Path,
+    target: str,
+    optimize: str,
+    output: Path,
+    self_test: bool,
+    arduino: bool,
+    check: bool,
+    depfile: Path | None,
+    stamp: Path | None,
+) -> None:
     """Prove the filter, and write NAME.h, NAME.c and NAME.json."""
-    compiled = _load(spec).compile(target, optimize=optimize)
-    changed = compiled.write(output)
+    if check and (depfile or stamp):
+        raise click.UsageError("--check writes nothing, so leave out --depfile and --stamp.")
+    compiled = _load(spec).compile(target, optimize=optimize, self_test=self_test)
+    if check:
+        stale = compiled.check(output, arduino=arduino)
+        remedy = "Run the same command without --check, and commit what it writes."
+        click.echo("\n".join([*stale, remedy]) if stale else "The files are up to date.")
+        raise SystemExit(CHECK_FAILED if stale else 0)
+    changed = compiled.write(output, arduino=arduino, depfile=depfile, stamp=stamp)
     click.echo(f"Wrote {', '.join(map(str, changed))}." if changed else "The files are up to date.")
     click.echo(compiled.describe())
+
+
+@main.command("_name", hidden=True)
+@_spec
+def name(spec: Path) -> None:
+    """Private: firgen's build files must know the outputs before they are made."""
+    from firgen.spec.read import read_name
+
+    click.echo(read_name(spec))
 
 
 @main.command()
@@ -159,18 +204,27 @@ def run(
 
 @main.command()
 @_spec
-@click.option("--format", type=click.Choice(["stationxml"], case_sensitive=False), required=True)
+@click.option(
+    "--format", type=click.Choice(["stationxml", "cmsis"], case_sensitive=False), required=True
+)
 @click.option("-o", "--output", type=_PATH, required=True, metavar="FILE")
 @_target
 @_optimize
-@click.option("--channel", metavar="NET.STA.LOC.CHA", help="The code to write.")
+@click.option("--channel", metavar="NET.STA.LOC.CHA", help="StationXML: the code to write.")
+@click.option("--kernel", metavar="NAME", help="CMSIS-DSP: the kernel. Default: the most precise.")
 def export(
-    spec: Path, format: str, output: Path, target: str, optimize: str, channel: str | None
+    spec: Path,
+    format: str,
+    output: Path,
+    target: str,
+    optimize: str,
+    channel: str | None,
+    kernel: str | None,
 ) -> None:
-    """Write the response of the emitted C, for a data centre."""
+    """Write the C's response for a data centre, or tables for CMSIS-DSP."""
     compiled = _load(spec).compile(target, optimize=optimize)
-    compiled.export(output, format, **({"channel": channel} if channel else {}))
-    click.echo(f"Wrote {output}.")
+    remarks = compiled.export(output, format, channel=channel or None, kernel=kernel)
+    click.echo("\n".join(filter(None, [f"Wrote {output}.", remarks])))
 
 
 @main.command()

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -103,3 +103,17 @@ def write_files(contents: Mapping[Path, bytes]) -> list[Path]:
         for path in changed:
             stack.enter_context(replacing(path)).write_bytes(contents[path])
     return changed
+
+
+def touch(path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.touch()
+
+
+def protect(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
+    """Refuse an output that would take the place of an input, or of another output."""
+    taken = dict.fromkeys(map(os.path.realpath, inputs), "one of the inputs")
+    for path in filter(None, outputs):
+        if what := taken.get(real := os.path.realpath(path)):
+            raise FirgenError(str(path), f"it would overwrite {what}.", "Choose another name.")
+        taken[real] = "another output"

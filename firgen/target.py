@@ -80,6 +80,7 @@ class _TargetFile(Table):
 @dataclass(frozen=True)
 class Target:
     name: str
+    path: Path
     description: str
     also: tuple[str, ...]
     counts: str  # what its costs are in
@@ -107,4 +108,4 @@ def load_target(name_or_path: str | Path) -> Target:
         )
     document = read_document(path)
     file = document.validate(_TargetFile, document.data)
-    return Target(path.stem, **dict(file))
+    return Target(path.stem, path, **dict(file))

@@ -65,12 +65,12 @@ def test_run_and_verify_a_recording(cli):
 
 
 def test_a_failed_check_exits_with_1(cli, monkeypatch):
-    def broken(realization):
+    def broken(realization, self_test):
         return {
             name: text.replace(" >> 32", " >> 33") for name, text in files.emit(realization).items()
         }
 
-    monkeypatch.setattr("firgen.api.emit", broken)
+    monkeypatch.setattr("firgen.api.emitted_files", broken)
     cli("init")
     result = cli("verify")
     assert (result.exit_code, "FAILED" in result.stdout) == (1, True)

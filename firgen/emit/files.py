@@ -12,6 +12,7 @@ from firgen.design import wording
 from firgen.design.taps import Taps
 from firgen.emit import datasheet
 from firgen.emit.pieces import piece_context
+from firgen.emit.self_test import Reference, self_test_context
 from firgen.emit.statements import Printer, Statement, literal
 from firgen.graph import Floor
 from firgen.realize.schedule import SLIDE_UNROLL
@@ -47,9 +48,10 @@ def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
-def emit(realization: Realization) -> dict[str, str]:
+def emit(realization: Realization, reference: Reference | None = None) -> dict[str, str]:
+    """With a `reference` to give its answer, the files have a self-test."""
     name = realization.chain.spec.name
-    context = _context(realization)
+    context = _context(realization, reference)
     return {
         f"{name}.h": render("filter.h.jinja", **context),
         f"{name}.c": render("filter.c.jinja", **context),
@@ -57,10 +59,10 @@ def emit(realization: Realization) -> dict[str, str]:
     }
 
 
-def _context(realization: Realization) -> dict[str, Any]:
+def _context(realization: Realization, reference: Reference | None) -> dict[str, Any]:
     chain, target, compact = realization.chain, realization.target, realization.compact
     spec, name = chain.spec, chain.spec.name
-    printer = Printer(name, target, compact)
+    printer = Printer(name, target, compact, reference is not None)
     whole = {"name": name, "linkage": "", "input": f"{name}_input", "output": f"{name}_output"}
     if len(realization.pieces) == 1:
         alone = piece_context(realization.pieces[0], name, printer)
@@ -71,9 +73,9 @@ def _context(realization: Realization) -> dict[str, Any]:
     else:
         row = _row(realization, printer)
     nodes = [node for piece in realization.pieces for node in piece.program.nodes]
-    macros = target.abilities.gnu_attributes and not compact
     return row | {
         "name": name,
+        "self_test": reference and self_test_context(realization, printer, reference),
         "whole": whole | {"decimation": chain.decimation},
         "title": textwrap.wrap(f"{name}: {chain.description}.", _COMMENT_WIDTH),
         "origin": f"firgen {__version__} from {wording.plain(datasheet.source_name(realization))} "
@@ -87,8 +89,8 @@ def _context(realization: Realization) -> dict[str, Any]:
         "has_steady_state": chain.has_steady_state,
         "abilities": target.abilities,
         "compact": compact,
-        "inline": f"{name}_INLINE" if macros else "static inline",
-        "apart": f"{name}_APART" if macros else "static",
+        "inline": f"{name}_INLINE" if printer.pins else "static inline",
+        "apart": f"{name}_APART" if printer.pins else "static",
         "helpers": printer.helpers,
         "vectors": printer.vectors,
         "tables": sorted(printer.tables),

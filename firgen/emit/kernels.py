@@ -65,6 +65,9 @@ class Speller:
             f"{self.sum_type} sum = {self.zero};",
             *self._walk(1, self._lone),
         ]
+        table = list(self._table())
+        word = INT64 if dot.paired else self.tap_word  # which holds any uint32_t
+        self.printer.taps.append((f"{self.name}_taps", [(tap, word) for tap, _ in table]))
         return Kernel(
             self.name,
             self.tap_type,
@@ -72,8 +75,8 @@ class Speller:
             self.node.word.c_type,
             (self.sum_type, self.value_type),
             self.total,
-            len(table := list(self._table())),
-            table,
+            len(table),
+            [row for _, row in table],
             [*lone, f"return {self.total.format('sum')};"],
             ["front", "back"] if any(signs) else ["front"],
             [self._helper(sign) for sign in signs] if wide else [],
@@ -90,7 +93,7 @@ class Speller:
             return f"{printer.name}_read_{self.tap_word.name}({array} + {index})"
         return f"{array}[{index}]"
 
-    def _table(self) -> Iterator[Statement]:
+    def _table(self) -> Iterator[tuple[float, Statement]]:
         dot, word = self.dot, self.node.word
         unit = 2.0 ** (self.node.exponent - self.line.exponent - 32 * dot.rounded)
         products = list(dot.products())
@@ -100,12 +103,12 @@ class Speller:
             ):
                 pair = (int(high) & 0xFFFF) << 16 | int(low) & 0xFFFF
                 note = f"{lag}: {high * unit:.6g}; {older}: {low * unit:.6g}"
-                yield Statement(f"0x{pair:08x}u,", note)
+                yield pair, Statement(f"0x{pair:08x}u,", note)
             return
         for factor, lag, mirror, sign in products:
             lags = f"{lag} and {'minus ' * (sign < 0)}{mirror}" if sign else str(lag)
             value = "" if word.is_float else f": {factor * unit:.10g}"
-            yield Statement(f"{literal(factor, word)},", lags + value)
+            yield factor, Statement(f"{literal(factor, word)},", lags + value)
 
     def _start(self, hide: bool = True) -> list[str]:
         lines = [f"const {self.tap_type} *taps = {self.name}_taps;"]

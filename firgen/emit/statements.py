@@ -10,6 +10,7 @@ from firgen.target import Target
 from firgen.words import FLOAT32, INT32, INT64, Word, exact_log2
 
 PART_FIELDS = (".re", ".im")
+Number = tuple[float, Word]
 _WIDTH = 96
 # An 8-bit core shifts a bit at a time, so these are quicker as whole bytes and then a little back.
 _NEAR_BYTES = (6, 7, 14, 15, 22, 23)
@@ -59,8 +60,11 @@ def scale(node: Node) -> str:
 class Printer:
     """Prints the graphs of one file, and notes the helper functions that they call."""
 
-    def __init__(self, name: str, target: Target, compact: bool) -> None:
+    def __init__(self, name: str, target: Target, compact: bool, names_numbers: bool) -> None:
         self.name = name
+        self.names_numbers = names_numbers  # so that a self-test can take each into its digest
+        self.named_numbers: dict[Number, str] = {}
+        self.taps: list[tuple[str, list[Number]]] = []  # each table, with its name
         self.pins = target.abilities.gnu_attributes and not compact
         self.moves: set[str] = set()  # the types of the lines
         self.abilities = abilities = target.abilities
@@ -92,6 +96,13 @@ class Printer:
             ]
             result.append(Paragraph(heading.split("\n"), lines))
         return result
+
+    def _number(self, value: float, word: Word) -> str:
+        if not self.names_numbers:
+            return literal(value, word)
+        word = word if word.is_float else INT32 if abs(value) <= INT32.largest else INT64
+        unused = f"{self.name}_K{len(self.named_numbers) + 1}"
+        return self.named_numbers.setdefault((value, word), unused)
 
     def _define(self, node: Node) -> list[Statement]:
         start = f"const {node.word.c_type} {node.name} = "
@@ -153,7 +164,7 @@ class Printer:
         products = [self._fusion.is_long_product(node, t) or t.source in tops for t in terms]
         pieces = [self._product(node, term) for term in terms]
         if operation.constant or not terms:
-            pieces.append((operation.constant < 0, literal(abs(operation.constant), word)))
+            pieces.append((operation.constant < 0, self._number(abs(operation.constant), word)))
         notes = [self._meaning(node, term) for term in terms]
         if operation.constant:
             notes.append(f"{operation.constant * 2.0**node.exponent:.6g}")
@@ -179,7 +190,8 @@ class Printer:
                 helper += "_high" * (term.source in tops)
                 self.helpers.add(helper)
                 term = tops.get(term.source, term)
-                step = f"= {self.name}_{helper}({so_far}{term.source}, {term.factor})"
+                factor = self._number(term.factor, word)
+                step = f"= {self.name}_{helper}({so_far}{term.source}, {factor})"
             elif index:
                 step = f"{'-' if minus else '+'}= {piece}"
             else:
@@ -201,7 +213,7 @@ class Printer:
             value = f"({node.word.c_type}){value}"
         if node.word is INT32 and self.splits_products and self.pins and not is_sparse(term.factor):
             self.helpers.add("times")
-            return False, f"{self.name}_times({value}, {term.factor})"
+            return False, f"{self.name}_times({value}, {self._number(term.factor, INT32)})"
         if (
             node.word is INT32
             and self.bytewise
@@ -209,9 +221,10 @@ class Printer:
             and exact_log2(term.factor) is None
         ):
             self.helpers.add("mac_32xu16")
-            value = f"{self.name}_mac_32xu16(0, {value}, {abs(term.factor)}u)"
+            factor = self._number(abs(term.factor), INT32)
+            value = f"{self.name}_mac_32xu16(0, {value}, (uint16_t){factor})"
         elif abs(term.factor) != 1:
-            factor = literal(abs(term.factor), node.word)
+            factor = self._number(abs(term.factor), node.word)
             value = f"{factor} * {value}" if node.word.is_float else f"{value} * {factor}"
         return term.factor < 0, value
 

@@ -36,6 +36,7 @@ class Document:
     label: str  # the path as the user gave it
     data: Mapping[str, Any]
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)  # its own, and those that it is found to name
 
     def place(self, *path: str | int) -> str:
         """Such as `firgen.toml:14: stage 2 (rc)`, for the key or the nearest table around it."""
@@ -87,7 +88,7 @@ def read_document(path: Path) -> Document:
             f"this is not valid TOML: {f'{found[1]} at {found[3]}' if found else detail}.",
             'Write key = value, once for each key, with text and units in plain quotes: "120 s".',
         ) from None
-    return Document(str(path), data, _key_lines(text))
+    return Document(str(path), data, _key_lines(text), [path])
 
 
 def _key_lines(text: str) -> dict[KeyPath, int]:

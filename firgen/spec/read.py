@@ -42,13 +42,23 @@ def read_spec(path: Path) -> Spec:
     return parse_spec(read_document(path), path.stem)
 
 
-def parse_spec(document: Document, default_name: str) -> Spec:
+def read_name(path: Path) -> str:
+    """Without opening the files that the spec names."""
+    return _top(read_document(path), path.stem)[1]
+
+
+def _top(document: Document, default_name: str) -> tuple[TopTable, str]:
     top = document.validate(TopTable, document.data)
     name = default_name if top.name is None else top.name
     try:
         check_name(name)
     except Invalid as problem:
         raise document.error(problem, "name") from None
+    return top, name
+
+
+def parse_spec(document: Document, default_name: str) -> Spec:
+    top, name = _top(document, default_name)
     if not 1 <= len(top.stage) <= MAX_ORDER:
         raise FirgenError(
             document.place("stage"),
@@ -109,4 +119,5 @@ def _beside(document: Document, name: str | Path, *where: str | int) -> Path:
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a long name)
         cause = f"{where[-1]}: there is no file {show(str(path))}."
         raise document.error(Invalid(cause, "Give a path relative to the spec."), *where)
+    document.files.append(path)
     return path

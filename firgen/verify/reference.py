@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from firgen.emit.files import emit
 from firgen.graph import (
     Convert,
     Delay,
@@ -58,6 +59,15 @@ def run_reference(
     if not output.is_float:
         exact = (exact & ((1 << output.bits) - 1)).astype(np.int64)
     return exact.astype(output.name).reshape(-1, chain.output_parts)
+
+
+def emitted_files(realization: Realization, self_test: bool) -> dict[str, str]:
+    """A self-test's answer comes from this reference."""
+
+    def reference(samples: Samples, settled: Samples | None, flush: bool) -> Samples:
+        return run_reference(realization, samples, settled, flush_to_zero=flush)
+
+    return emit(realization, reference if self_test else None)
 
 
 def _run_piece(
