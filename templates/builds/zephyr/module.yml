@@ -1,0 +1,4 @@
+name: firgen
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
