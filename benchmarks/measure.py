@@ -14,9 +14,9 @@ from benchmarks.peer import Kernel, kernels
 from firgen.graph import Cic, FirProgram, Graph, Sum
 from firgen.target import BLOCK, Target, load_target
 from firgen.verify import checks
-from firgen.verify.emulated import Build, Emulated
+from firgen.verify.emulated import Emulated
 from firgen.verify.samples import Samples
-from firgen.verify.toolchain import run_tool
+from firgen.verify.toolchain import Build, run_tool
 
 TARGET = "cortex-m4"
 _SAMPLES = 200_000

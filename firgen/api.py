@@ -35,7 +35,9 @@ from firgen.target import load_target
 from firgen.verify.reference import emitted_files, run_reference
 from firgen.verify.result import Verification
 from firgen.verify.samples import Samples, admitted, beyond_range, from_parts, to_parts
+from firgen.verify.shipped import read_shipped
 from firgen.verify.signals import Signal
+from firgen.verify.toolchain import Build, words
 
 if TYPE_CHECKING:
     from firgen.verify.host import Host
@@ -326,21 +328,41 @@ class Compiled:
         write_recording(Path(output), source, self._chain, results, _warn)
 
     def verify(
-        self, recording: StrPath | ArrayLike | None = None, *, channels: Sequence[str] = ()
+        self,
+        recording: StrPath | ArrayLike | None = None,
+        *,
+        channels: Sequence[str] = (),
+        emitted: StrPath | None = None,
+        cc: str | None = None,
+        cflags: str | None = None,
     ) -> Verification:
-        """Test the C on the host, and on the target if it has an emulator."""
-        from firgen.verify.checks import verify
+        """Test the C on the host, and on the target if it has an emulator.
 
-        chain, given = self._chain, []
+        `emitted` is a folder whose files are tested instead. `cc` and `cflags` are for the target.
+        """
+        from firgen.verify.checks import verify, verify_shipped
+
+        realization, given = self._realization, self._signals(recording, channels)
+        flags = Build.flags if cflags is None else words(cflags, "--cflags")
+        build = Build(flags, compiler=words(cc or "", "--cc"))
+        if emitted is None:
+            return verify(realization, self.files, given, build)
+        shipped = read_shipped(Path(emitted), self._chain.spec.name)
+        proved = emitted_files(realization, shipped.has_self_test)
+        return verify_shipped(realization, shipped, proved, given, build)
+
+    def _signals(
+        self, recording: StrPath | ArrayLike | None, channels: Sequence[str]
+    ) -> list[Signal]:
+        chain = self._chain
         if isinstance(recording, str | os.PathLike):
-            given = signals(
-                open_recording(Path(os.fsdecode(recording)), chain, channels), chain, _warn
-            )
-        elif recording is not None and len(parts := to_parts(recording, chain, "recording")):
-            if beyond := beyond_range(np.asarray(recording), chain):
-                _warn(range_warning("recording", beyond, chain))
-            given = [Signal("recording", parts)]
-        return verify(self._realization, self.files, given)
+            source = open_recording(Path(os.fsdecode(recording)), chain, channels)
+            return signals(source, chain, _warn)
+        if recording is None or not len(parts := to_parts(recording, chain, "recording")):
+            return []
+        if beyond := beyond_range(np.asarray(recording), chain):
+            _warn(range_warning("recording", beyond, chain))
+        return [Signal("recording", parts)]
 
     @cached_property
     def _host(self) -> "Host":

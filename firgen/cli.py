@@ -4,16 +4,21 @@ import json
 import os
 import signal
 import sys
+import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import firgen
 from firgen import resources
-from firgen.disk import read_bytes, write_files
+from firgen.disk import protect, read_bytes, write_files
 from firgen.errors import FirgenError, FirgenWarning, suggest
+
+if TYPE_CHECKING:
+    from firgen.formats.results import Run
+    from firgen.verify.result import Verification
 
 DEFAULT_SPEC = Path("firgen.toml")
 CHECK_FAILED, BAD_INPUT = 1, 2
@@ -22,9 +27,10 @@ _PATH = click.Path(path_type=Path, readable=False)
 _spec = click.argument("spec", type=_PATH, default=DEFAULT_SPEC)
 _TARGET_HELP = "A name from `firgen targets`, or the path of a target file."
 _target = click.option("--target", default="generic", show_default=True, help=_TARGET_HELP)
+_OPTIMIZE = click.Choice(["speed", "size"], case_sensitive=False)
 _optimize = click.option(
     "--optimize",
-    type=click.Choice(["speed", "size"], case_sensitive=False),
+    type=_OPTIMIZE,
     default="speed",
     show_default=True,
     help="Save cycles, or flash and RAM.",
@@ -151,19 +157,80 @@ def name(spec: Path) -> None:
 
 
 @main.command()
-@_spec
-@_target
+@click.argument("specs", type=_PATH, nargs=-1, metavar="[SPEC]...")
+@click.option(
+    "--target", "targets", multiple=True, help=f"{_TARGET_HELP} May be repeated. Default: generic."
+)
+@click.option("--optimize", type=_OPTIMIZE, help="As for emit. Default: speed.")
 @click.option("--input", "recording", type=_PATH, help="A recording to test on too.")
 @_channels
-@_optimize
+@click.option(
+    "--emitted",
+    type=_PATH,
+    metavar="DIR",
+    help="Test the files there. Their NAME.json gives the default target and --optimize.",
+)
+@click.option("--cc", metavar="COMMAND", help="Your compiler for the target.")
+@click.option("--cflags", metavar="FLAGS", help="Your flags for the target. Default: -O2.")
+@click.option("--junit", type=_PATH, metavar="FILE", help="Write the results as JUnit XML.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 def verify(
-    spec: Path, target: str, optimize: str, recording: Path | None, channels: list[str]
+    specs: tuple[Path, ...],
+    targets: tuple[str, ...],
+    optimize: str | None,
+    junit: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Test the C against the reference and the ideal filter."""
-    result = _load(spec).compile(target, optimize=optimize).verify(recording, channels=channels)
-    click.echo(result.describe())
-    if not result.passed:
-        raise SystemExit(CHECK_FAILED)
+    """Test the C against the reference, the ideal filter and the spec's requirements."""
+    from firgen.formats.results import junit_xml, results_data
+
+    if junit and junit.suffix.lower() == ".toml":
+        raise click.UsageError("--junit takes the name of the XML file to write.")
+    inputs = [*specs, *filter(None, [options["recording"]])]
+    several, runs = len(specs) > 1 or len(targets) > 1, []
+    for spec in specs or [DEFAULT_SPEC]:
+        for target in targets or [None]:
+            runs.append(run := _verify_one(spec, target, optimize, inputs, options))
+            if several and not as_json:
+                click.echo(f"== {run.title}")
+            if isinstance(run.outcome, FirgenError):
+                click.echo(run.outcome, err=True)
+            elif not as_json:
+                click.echo(run.outcome.describe() + "\n" * several)
+    failed = [run for run in runs if not run.passed]
+    if as_json:
+        click.echo(json.dumps(results_data(runs), indent=2))
+    elif several:
+        click.echo(f"{len(runs) - len(failed)} of {len(runs)} passed.")
+        click.echo("".join(f"FAILED {run.title}\n" for run in failed), nl=False)
+    if junit:
+        protect(inputs, [junit])
+        write_files({junit: junit_xml(runs)})
+    if failed:
+        refused = any(isinstance(run.outcome, FirgenError) for run in failed)
+        raise SystemExit(BAD_INPUT if refused else CHECK_FAILED)
+
+
+def _verify_one(
+    spec: Path, target: str | None, optimize: str | None, inputs: list[Path], options: Any
+) -> "Run":
+    """A refusal is an outcome too, so that the other specs still get their turn."""
+    from firgen.formats.results import Run
+    from firgen.verify.shipped import read_shipped
+
+    start = time.monotonic()
+    outcome: Verification | FirgenError
+    try:
+        designed, emitted = _load(spec), options["emitted"]
+        record = read_shipped(emitted, designed.name).record if emitted else {}
+        target = target or str(record.get("target", "generic"))
+        compiled = designed.compile(target, optimize=optimize or record.get("optimize", "speed"))
+        outcome = compiled.verify(**options)
+        inputs += compiled._inputs
+    except FirgenError as error:
+        outcome = error
+    return Run(str(spec), target or "generic", outcome, time.monotonic() - start)
 
 
 @main.command()

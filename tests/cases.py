@@ -1,6 +1,8 @@
 """Shorthand for the filters that tests are made of."""
 
+import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +164,12 @@ def random_chain(seed):
             stages.append(seismometer(10 ** random.uniform(0.5, 4) / rate, random.uniform(0.1, 2)))
         rate /= stages[-1].get("decimate", stages[-1].get("factor", 1))
     return _with_random_ends(random, stages)
+
+
+def write_spec(path="firgen.toml", name="mine", taps=(0.25, 0.3, 0.2), more=""):
+    """A spec that is quick to compile. `taps` may be the name of a file."""
+    Path(path).write_text(
+        f'name = "{name}"\nsample_rate = 100\n[input]\ntype = "int32"\nbits = 24\n'
+        f'[[stage]]\nkind = "coefficients"\ntaps = {json.dumps(taps)}\n{more}'
+    )
+    return Path(path)

@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
@@ -56,3 +57,13 @@ def changed_code(held: str, wanted: str) -> tuple[int, str, str] | None:
         if token != other:
             return line, token[:60], other
     return None
+
+
+def lost_constant(held: str, wanted: str) -> str | None:
+    """One that stands less often than it should. Small ones are indices, which may be respelt."""
+
+    def constants(text: str) -> Counter[str]:
+        numerals = (token.rstrip("uU") for token, _ in _tokens(text) if token[0].isdigit())
+        return Counter(numeral for numeral in numerals if len(numeral) > 2)
+
+    return next(iter(constants(wanted) - constants(held)), None)

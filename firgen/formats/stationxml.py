@@ -6,37 +6,18 @@ import re
 from typing import Any
 
 import numpy as np
-from flint import acb
 
 from firgen.design.balls import precise, to_complex
 from firgen.design.chain import response_of
 from firgen.design.delay import delay_at, group_delay
-from firgen.design.system import System
-from firgen.design.taps import Taps, real_taps
+from firgen.design.taps import Taps
 from firgen.errors import FirgenError, missing_extra
-from firgen.graph import FirProgram
-from firgen.prove.finite import rounded_taps
-from firgen.prove.proof import rounded_system
+from firgen.realize.rounded import rounded_filters
 from firgen.realize.search import Realization
 from firgen.version import __version__
 
 DEFAULT_CHANNEL = "XX.FILT..XXZ"
 _UNITS = "count"
-
-
-@precise
-def _rounded(realization: Realization) -> list[System | Taps]:
-    """Without the powers of two that the words between the pieces carry."""
-    responses: list[System | Taps] = []
-    given = 0
-    for piece in realization.pieces:
-        ideal, unit, given = piece.job.response, 2.0 ** (piece.exponent - given), piece.exponent
-        if isinstance(piece.program, FirProgram) and isinstance(ideal, Taps):
-            responses.append(real_taps(rounded_taps(piece.program, ideal) * unit, ideal.decimation))
-        else:
-            system = rounded_system(piece.program.graph)
-            responses.append(System(system.zeros, system.poles, system.gain * acb(unit)))
-    return responses
 
 
 @precise
@@ -53,7 +34,7 @@ def station_xml(realization: Realization, code: str) -> bytes:
     if not re.fullmatch(r"[\w-]{1,8}\.[\w-]{1,8}\.[\w-]{0,8}\.[\w-]{1,8}", code, re.A):
         remedy = f"Write network.station.location.channel, such as {DEFAULT_CHANNEL}."
         raise FirgenError("--channel", f"{code!r} is not a channel's code.", remedy)
-    responses, rate = _rounded(realization), float(1 / chain.output_interval)
+    responses, rate = rounded_filters(realization), float(1 / chain.output_interval)
     intervals = [float(chain.spec.interval * segment.spread) for segment in chain.segments]
 
     def gains(hertz: float) -> list[float]:

@@ -37,10 +37,10 @@ def rounded_stability(graph: Graph) -> Stability:
     return stability(rational_roots(a.charpoly()), "z")
 
 
-def _transfer(graph: Graph) -> tuple[fmpq_poly, fmpq_poly]:
-    """From first input to first output: c (z - A)^-1 b is det(z - A + bc)/det(z - A) - 1."""
+def _transfer(graph: Graph, part: int = 0) -> tuple[fmpq_poly, fmpq_poly]:
+    """From the first input to an output: c (z - A)^-1 b is det(z - A + bc)/det(z - A) - 1."""
     model = linearize(graph)
-    (a, b), (c, d) = model.dynamics(), model.rows(graph.outputs[:1])
+    (a, b), (c, d) = model.dynamics(), model.rows([graph.outputs[part]])
     first = fmpq_mat(a.nrows(), 1, [b[row, 0] for row in range(a.nrows())])
     bottom = a.charpoly()
     top = (a - first * c).charpoly() + bottom * (d[0, 0] - 1)
@@ -56,13 +56,17 @@ def rounded_system(graph: Graph) -> System:
 
 
 def rounded_response(graph: Graph) -> Callable[[Floats], Complexes]:
-    top, bottom = _transfer(graph)
+    """Of a complex graph, that of its two outputs to a real input."""
+    parts = [_transfer(graph, part) for part in range(len(graph.outputs))]
 
     @precise
     def response(cycles: Floats) -> Complexes:
-        above, below = acb_poly(top), acb_poly(bottom)
-        points = (acb(2 * value).exp_pi_i() for value in cycles.tolist())
-        return np.array([complex(above(point) / below(point)) for point in points])
+        points = [acb(2 * value).exp_pi_i() for value in cycles.tolist()]
+        total = np.zeros(len(points), complex)
+        for unit, (top, bottom) in zip((1, 1j), parts, strict=False):
+            above, below = acb_poly(top), acb_poly(bottom)
+            total += [unit * complex(above(point) / below(point)) for point in points]
+        return total
 
     return response
 

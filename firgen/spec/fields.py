@@ -38,7 +38,7 @@ class Table(BaseModel):
         if not self.given(*keys):
             raise Invalid(f"{' or '.join(keys)} is missing.", "Add one of them.")
 
-    def require(self, *keys: str, remedy: str) -> None:
+    def needs(self, *keys: str, remedy: str) -> None:
         for key in keys:
             if not self.given(key):
                 raise Invalid(f"{key} is missing.", remedy)

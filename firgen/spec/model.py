@@ -11,6 +11,7 @@ from pydantic import StrictBool, StrictInt, StrictStr, model_validator
 from firgen.errors import Invalid
 from firgen.spec.document import Document
 from firgen.spec.fields import Hertz, Positive, Real, Seconds, Table, one_of
+from firgen.spec.require import RequireTable
 from firgen.spec.stages import Stage
 from firgen.spec.values import show
 from firgen.words import FLOAT32, FLOAT64, SAMPLE_WORDS, Word
@@ -93,6 +94,7 @@ class TopTable(Table):
     sample_interval: Seconds | None = None
     input: InputTable
     output: OutputTable = OutputTable()
+    require: RequireTable = RequireTable()
     stage: list[dict[str, Any]]
 
     @model_validator(mode="after")
@@ -119,6 +121,7 @@ class Spec:
     output: OutputTable
     output_word: Word
     stages: tuple[Stage, ...]
+    require: RequireTable
     document: Document
 
     @property

@@ -66,8 +66,14 @@ def parse_spec(document: Document, default_name: str) -> Spec:
             f"Give 1 to {MAX_ORDER} [[stage]] tables.",
         )
     interval = top.sample_interval or 1 / (top.sample_rate or Fraction(1))
+    for gain in top.require.gain:
+        if abs(gain.at) * interval > Fraction(1, 2):
+            cause = f"{float(gain.at):g} Hz is above the Nyquist frequency, {0.5 / interval:g} Hz."
+            raise document.error(Invalid(cause, "Require a lower one."), "require", "gain")
     typed = tuple(_stage(document, table, "stage", index) for index, table in enumerate(top.stage))
-    return Spec(name, interval, top.input, top.output, top.output_word, typed, document)
+    return Spec(
+        name, interval, top.input, top.output, top.output_word, typed, top.require, document
+    )
 
 
 def _stage(document: Document, table: dict[str, object], *where: str | int) -> Stage:

@@ -64,7 +64,7 @@ class AnalogStage(Stage):
     @model_validator(mode="after")
     def _keys_suit_the_method(self) -> Self:
         if self.method == "fit":
-            self.require("band", remedy="Add band = [low, high], across which to fit.")
+            self.needs("band", remedy="Add band = [low, high], across which to fit.")
         for key in ["tolerance", *["band"] * self.band_needs_fit] * (self.method != "fit"):
             if key in self.model_fields_set:
                 raise Invalid(f"{key} is only for the fit method.", 'Add method = "fit".', key)

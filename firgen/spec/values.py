@@ -47,6 +47,11 @@ _HERTZ = {
     "cpd": 1 / _DAY,
     "cpy": 1 / _YEAR,
 }
+_BYTES = {
+    **dict.fromkeys(("B", "byte", "bytes"), Fraction(1)),
+    **{"kB": Fraction(10**3), "MB": Fraction(10**6)},
+    **{"KiB": Fraction(1 << 10), "MiB": Fraction(1 << 20)},
+}
 _QUANTITY = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\d.,]*)")
 
 
@@ -114,7 +119,7 @@ def decibels(value: object, least: float, most: float) -> Fraction:
     bare = re.sub(r"(?i)\s*db\s*$", "", value) if isinstance(value, str) else value
     number = real_number(bare)
     if not least <= float(number) <= most:
-        sign = ", with no minus sign" if number < 0 else ""
+        sign = ", with no minus sign" if number < 0 <= least else ""
         raise Invalid(f"{show(value)} is past the limit.", f"Use {least:g} to {most:g} dB{sign}.")
     return number
 
@@ -129,6 +134,10 @@ def signed_hertz(value: object) -> Fraction:
 
 def hertz(value: object) -> Fraction:
     return _positive(value, signed_hertz(value))
+
+
+def size(value: object) -> Fraction:
+    return _positive(value, _quantity(value, _BYTES, "a size", '"2 KiB"'))
 
 
 def moment(value: object) -> datetime:
@@ -184,7 +193,7 @@ def _quantity(value: object, units: Mapping[str, Fraction], what: str, example: 
     if amount and not Fraction(1, 10**_QUANTITY_DECADES) <= abs(amount) <= 10**_QUANTITY_DECADES:
         raise Invalid(
             f"{show(value)} is out of range.",
-            f"Use 1e-{_QUANTITY_DECADES} to 1e{_QUANTITY_DECADES} seconds or hertz.",
+            f"Use 1e-{_QUANTITY_DECADES} to 1e{_QUANTITY_DECADES} seconds, hertz or bytes.",
         )
     return amount
 

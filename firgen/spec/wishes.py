@@ -69,7 +69,7 @@ class Fir(FirStage):
     def _check(self) -> Self:
         rising_edges(self.type, self.passband, self.stopband)
         if self.length is None:
-            self.require("ripple_db", "attenuation_db", remedy="Add it, or give a length.")
+            self.needs("ripple_db", "attenuation_db", remedy="Add it, or give a length.")
         elif self.length % 2 == 0 and EDGE_ORDER[self.type][-1] == "p" and self.phase == "linear":
             raise Invalid(
                 f"an even length has no gain at the Nyquist frequency, which a {self.type} passes.",
@@ -175,7 +175,7 @@ class Classical(AnalogStage):
                     "Remove method, or give order and corner.",
                     "method",
                 )
-            self.require(
+            self.needs(
                 "passband", "stopband", "ripple_db", "attenuation_db", remedy="A mask needs it."
             )
             assert self.passband and self.stopband
@@ -189,7 +189,7 @@ class Classical(AnalogStage):
         return self
 
     def _check_by_order(self) -> None:
-        self.require("order", "corner", remedy="Add it, or give passband and stopband.")
+        self.needs("order", "corner", remedy="Add it, or give passband and stopband.")
         assert self.order and self.corner
         _check_count(self.type, "corner", self.corner)
         self.check_order("order", self.order * len(self.corner))
@@ -200,7 +200,7 @@ class Classical(AnalogStage):
             ("attenuation_db", ("chebyshev2", "elliptic")),
         ):
             if self.kind in kinds:
-                self.require(key, remedy=f"Add it; it shapes a {self.kind} filter.")
+                self.needs(key, remedy=f"Add it; it shapes a {self.kind} filter.")
             elif self.given(key):
                 raise Invalid(
                     f"{key} has no effect on a {self.kind} filter of a given order.",

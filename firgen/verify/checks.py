@@ -1,5 +1,6 @@
 """Hold the C to the reference's bits, and those bits to the ideal filter, signal by signal."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,50 +12,79 @@ from firgen.design.ideal import run_ideal
 from firgen.errors import missing_extra
 from firgen.realize.search import Realization
 from firgen.target import Target
-from firgen.verify.host import Host
-from firgen.verify.machine import Fault, Machine
+from firgen.verify.host import Isolated
+from firgen.verify.machine import Fault, Hang, Machine
 from firgen.verify.reference import OutOfRange, run_reference
-from firgen.verify.result import Check, Verification
+from firgen.verify.requirements import requirements
+from firgen.verify.result import Check, Costs, Finding, Verification
 from firgen.verify.samples import Samples, admitted, same_bits
+from firgen.verify.shipped import Shipped
 from firgen.verify.signals import Signal, standard_signals
+from firgen.verify.toolchain import Build, BuildFailed
 from firgen.words import FLOAT32, FLOAT64
 
 if TYPE_CHECKING:
-    from firgen.verify.emulated import Build, Emulated
+    from firgen.verify.emulated import Emulated
 
 _SLOW = 500  # cycles a sample, beside which the sliding of a line hardly counts
+_PATIENCE_SECONDS, _SECONDS_A_CYCLE = 30.0, 2e-6
 
 
 def verify(
-    realization: Realization, files: Mapping[str, str], recordings: Sequence[Signal] = ()
+    realization: Realization,
+    files: Mapping[str, str],
+    recordings: Sequence[Signal] = (),
+    build: Build | None = None,
 ) -> Verification:
+    """`build` is for the target, which is the host if it has no emulator."""
     chain, target, proof = realization.chain, realization.target, realization.proof
-    emulated = emulate(chain, files, target) if target.emulator else None
-    host = Host(chain, files)
-    signals = standard_signals(chain)
+    build = build or Build()
+    emulated = emulate(chain, files, target, build) if target.emulator else None
+    host = Isolated(chain, files, Build() if emulated else build)
+    machines: dict[str, Machine] = {"host": host}
+    compilers, signals = {"host": host.compiler}, standard_signals(chain)
+    if emulated:
+        machines[name := f"emulated {target.name}"] = emulated
+        name += (
+            f" (the first {emulated.longest:,} samples of each signal)" if emulated.longest else ""
+        )
+        compilers[name] = emulated.compiler
     checks = tuple(
         _check(realization, signal, host, emulated) for signal in (*signals, *recordings)
     )
-    compilers, costs = {"host": host.compiler}, None
-    if emulated:
-        cut = (
-            f" (the first {emulated.longest:,} samples of each signal)" if emulated.longest else ""
-        )
-        compilers[f"emulated {target.name}{cut}"] = emulated.compiler
-        if not any(check.failures for check in checks):
-            noise = next(signal for signal in signals if signal.name == "noise")
-            if realization.cycles > _SLOW:
-                emulated.costed_samples = 256
-            costs = emulated.costs(noise.samples)
-    return Verification(proof.error_bound if proof else None, checks, compilers, costs)
+    findings = []
+    if f"{chain.spec.name}_self_test" in files[f"{chain.spec.name}.h"]:
+        findings = [_self_test(realization, *pair) for pair in machines.items()]
+    costs = None
+    if emulated and not any(check.failures for check in checks):
+        costs = measure_costs(realization, emulated, signals)
+    findings += requirements(realization, costs)
+    bound = proof.error_bound if proof else None
+    return Verification(bound, checks, compilers, costs, tuple(findings))
+
+
+def verify_shipped(
+    realization: Realization,
+    shipped: Shipped,
+    proved: Mapping[str, str],
+    recordings: Sequence[Signal],
+    build: Build,
+) -> Verification:
+    findings = shipped.compare(proved)
+    try:
+        result = verify(realization, shipped.sources, recordings, build)
+    except BuildFailed as error:
+        if all(finding.passed for finding in findings):
+            raise
+        result = Verification(None, (), {}, None, (Finding("build", False, error.cause),))
+    return replace(result, findings=(*findings, *result.findings))
 
 
 def emulate(
-    chain: Chain, files: Mapping[str, str], target: Target, build: "Build | None" = None
+    chain: Chain, files: Mapping[str, str], target: Target, build: Build | None = None
 ) -> "Emulated":
     assert target.emulator
     try:
-        from firgen.verify.emulated import Build
         from firgen.verify.in_unicorn import InUnicorn
         from firgen.verify.simulators import InQemu, InSimavr
     except ModuleNotFoundError as error:
@@ -63,8 +93,34 @@ def emulate(
     return machines.get(target.emulator.kind, InUnicorn)(chain, files, target, build or Build())
 
 
+def measure_costs(
+    realization: Realization, emulated: "Emulated", signals: Sequence[Signal]
+) -> Costs:
+    emulated.timeout = Machine.timeout
+    if realization.cycles > _SLOW:
+        emulated.costed_samples = 256
+    return emulated.costs(next(signal.samples for signal in signals if signal.name == "noise"))
+
+
+def _patience(realization: Realization, samples: int) -> float:
+    """A call that takes more seconds than this has hung."""
+    return _PATIENCE_SECONDS + _SECONDS_A_CYCLE * (samples + 1000) * realization.cycles
+
+
+def _self_test(realization: Realization, where: str, machine: Machine) -> Finding:
+    name = f"self-test on the {where}"
+    if machine.hung:
+        return Finding(name, False, "not run, as the code hangs")
+    machine.timeout = _patience(realization, max(1 << 16, 4 * realization.chain.decimation))
+    try:
+        passed = machine.passes_self_test()
+    except Fault as fault:
+        return Finding(name, False, str(fault))
+    return Finding(name, passed, f"it returns {str(passed).lower()}")
+
+
 def _check(
-    realization: Realization, signal: Signal, host: Host, emulated: "Emulated | None"
+    realization: Realization, signal: Signal, host: Machine, emulated: "Emulated | None"
 ) -> Check:
     proof, chain = realization.proof, realization.chain
     word, samples, settled = chain.spec.output_word, signal.samples, signal.settled
@@ -106,7 +162,7 @@ def _check(
         errors = np.abs(output[: len(wanted)] - wanted - ideal.low * (wanted == ideal.high)).max(
             axis=1
         )
-        worst = float(errors.max())
+        worst = float(np.nan_to_num(errors.max(), nan=sys.float_info.max))  # JSON has no NaN
         if not worst <= proof.error_bound:
             failures.append(
                 f"sample {int(errors.argmax())} is {worst:.6g} from the ideal filter, "
@@ -125,6 +181,10 @@ def _compare(
 ) -> Samples | None:
     """Call the C in each way that the API allows. Gives its output for the last of them."""
     chain, count = realization.chain, len(signal.samples)
+    if machine.hung:
+        failures.append(f"{where}, not run, as the code hangs")
+        return None
+    machine.timeout = _patience(realization, count)
     random = np.random.default_rng(count)
     cuts = np.cumsum(random.choice([0, 1, 2, 3, 4, 5, 7, 8, 9, 16, 31, 63, 64, 65, 255], count))
     blocks = np.diff([0, 0, *cuts[cuts < count], count]).tolist()
@@ -140,6 +200,7 @@ def _compare(
         try:
             output = machine.filter(signal.samples, signal.settled, sizes, in_place)
         except Fault as fault:
+            machine.hung = isinstance(fault, Hang)
             failures.append(f"{where}, {way}, {fault}")
             return None
         wrong = np.flatnonzero(~same_bits(output, expected))

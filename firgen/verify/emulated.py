@@ -2,14 +2,10 @@
 
 import io
 import math
-import shutil
-import tempfile
-import weakref
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from elftools.elf.constants import SH_FLAGS
@@ -22,23 +18,10 @@ from firgen.target import BLOCK, Target
 from firgen.verify.machine import Machine
 from firgen.verify.result import Costs
 from firgen.verify.samples import Samples
-from firgen.verify.toolchain import (
-    HARNESS,
-    compiler_version,
-    cross_compiler,
-    run_tool,
-    write_sources,
-)
+from firgen.verify.toolchain import Build, Workshop, compiler_version, cross_tools, run_tool
 
-TIMEOUT_SECONDS = 600  # only C that never returns gets here
 _AVR_RAM = 0x800000  # as its linker numbers it
 _MOST_COSTED = 1 << 16
-
-
-@dataclass(frozen=True)
-class Build:
-    flags: Sequence[str] = ("-O2",)
-    clang: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,14 +40,10 @@ class Emulated(Machine):
         super().__init__(chain)
         assert target.emulator
         self.target, self.emulator = target, target.emulator
-        command, self._libraries = cross_compiler(self.emulator, build.clang)
+        command, self._linker, self._libraries = cross_tools(self.emulator, build)
         self.compiler = compiler_version(command)
-        self._command = [*command, "-ffreestanding", "-ffunction-sections", *build.flags]
-        self.folder = Path(tempfile.mkdtemp(prefix="firgen-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-        write_sources(self.folder, chain, files)
-        for source, object_file in ((f"{chain.spec.name}.c", "filter.o"), (HARNESS, "harness.o")):
-            run_tool([*self._command, "-c", source, "-o", object_file], self.folder)
+        self._workshop = Workshop(chain, files)
+        self.folder, self._objects = self._workshop.folder, self._workshop.compile(command)
         self.image = self.link(0x1000)
         self.harness = {
             name.removeprefix("harness__"): place
@@ -79,10 +58,12 @@ class Emulated(Machine):
         """Everything goes into one run of flash, with no start-up code but that of `sources`."""
         in_ram = self.target.abilities.flash_tables
         script = render("image.ld.jinja", address=address, constants_in_ram=in_ram)
-        (self.folder / "image.ld").write_text(script)
-        linking = ["-Wl,--gc-sections", "-T", "image.ld", *self._libraries, "-o", "image.elf"]
-        run_tool([*self._command, *sources, "filter.o", "harness.o", *linking], self.folder)
-        image = ELFFile(io.BytesIO((self.folder / "image.elf").read_bytes()))
+        layout, linked = self.folder / "image.ld", self.folder / "image.elf"
+        layout.write_text(script)
+        inputs = [*(str(self.folder / source) for source in sources), *self._objects]
+        linking = ["-w", "-Wl,--gc-sections", "-T", str(layout), *self._libraries]
+        run_tool([*self._linker, *inputs, *linking, "-o", str(linked)])
+        image = ELFFile(io.BytesIO(linked.read_bytes()))
         symbols = image.get_section_by_name(".symtab")
         assert isinstance(symbols, SymbolTableSection)
         return Image(

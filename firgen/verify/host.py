@@ -1,89 +1,130 @@
 """Build the emitted C for this computer, and load it through cffi."""
 
+import contextlib
 import os
-import shutil
-import tempfile
+import pickle
+import subprocess
+import sys
+import threading
 import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import cffi
 import numpy as np
 
 from firgen.design.chain import Chain
 from firgen.errors import FirgenError
-from firgen.verify.machine import Call, Machine
+from firgen.verify import library
+from firgen.verify.machine import Fault, Hang, Machine
 from firgen.verify.samples import Samples
-from firgen.verify.toolchain import (
-    HARNESS,
-    compiler_version,
-    host_compiler,
-    run_tool,
-    write_sources,
-)
-
-_ENTRY_POINTS = """
-size_t harness__state_bytes(void);
-void harness__init(void *);
-void harness__settle(void *, void *);
-size_t harness__steps(void *, void *, void *, size_t);
-size_t harness__blocks(void *, void *, void *, void *);
-"""
+from firgen.verify.toolchain import Build, Workshop, compiler_version, host_compiler, run_tool
 
 
-class Host(Machine):
+def _build(workshop: Workshop, build: Build) -> tuple[str, str]:
+    """The library's path, and the compiler's version."""
+    command = list(build.compiler) or host_compiler()
+    flags = [*command, "-std=c99", *build.flags, "-fPIC", "-fvisibility=default"]
+    path = str(workshop.folder / ("filter.dll" if os.name == "nt" else "filter.so"))
+    run_tool([*flags, "-shared", *workshop.compile(flags), "-o", path])
+    return path, compiler_version(command)
+
+
+def _unloadable(reason: object) -> FirgenError:
+    return FirgenError(
+        "host build",
+        f"the compiled filter cannot be loaded: {reason}",
+        "The compiler must build for this computer, and TMPDIR must allow running code.",
+    )
+
+
+class Host:
+    """firgen's own C, in this process, for filtering at full speed."""
+
     def __init__(self, chain: Chain, files: Mapping[str, str]) -> None:
-        super().__init__(chain)
-        name = chain.spec.name
-        command = host_compiler()
-        self.compiler = compiler_version(command)
-        self._ffi = cffi.FFI()
-        self._ffi.cdef(_ENTRY_POINTS)
+        self.chain = chain
         # The folder lasts as long as this object: loaders know a library by its path and inode.
-        folder = Path(tempfile.mkdtemp(prefix="firgen-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        library = folder / ("filter.dll" if os.name == "nt" else "filter.so")
-        write_sources(folder, chain, files)
-        flags = ["-std=c99", "-O2", "-shared", "-fPIC"]
-        run_tool([*command, *flags, f"{name}.c", HARNESS, "-o", library.name], folder)
+        self._workshop = Workshop(chain, files)
         try:
-            self._library: Any = self._ffi.dlopen(str(library))
+            self._library = library.Library(_build(self._workshop, Build())[0])
         except OSError as error:
-            raise FirgenError(
-                "host build",
-                f"the compiled filter cannot be loaded: {error}",
-                "CC must build for this computer, and TMPDIR must allow running code.",
-            ) from None
-
-    def call(self, memory: bytearray, calls: Sequence[Call]) -> int:
-        result = None
-        with self._ffi.from_buffer(memory, require_writable=True) as base:
-            for name, offsets, values in calls:
-                function = getattr(self._library, f"harness__{name}")
-                result = function(*(base + offset for offset in offsets), *values)
-        return int(result or 0)
+            raise _unloadable(error) from None
 
     def start(self, settled: Samples | None) -> bytearray:
         """The state of one channel, for `advance`."""
-        state = bytearray(self.state_bytes)
+        state = bytearray(self._library.run("state_bytes"))
         if settled is None:
-            self._library.harness__init(self._pointer(state))
+            self._library.run("init", state)
         else:
-            self._library.harness__settle(self._pointer(state), self._pointer(settled.copy()))
+            self._library.run("settle", state, settled.copy())
         return state
 
     def advance(self, state: bytearray, samples: Samples) -> Samples:
         chain = self.chain
         room = len(samples) // chain.decimation + 1
         output = np.empty((room, chain.output_parts), chain.spec.output_word.name)
-        buffers = (
-            state,
-            np.ascontiguousarray(samples),
-            output,
-            np.array([1, len(samples)], np.uint32),
-        )
-        return output[: self._library.harness__blocks(*map(self._pointer, buffers))]
+        sizes = np.array([1, len(samples)], np.uint32)
+        written = self._library.run("blocks", state, np.ascontiguousarray(samples), output, sizes)
+        return output[:written]
 
-    def _pointer(self, buffer: Any) -> Any:
-        return self._ffi.from_buffer(buffer)
+
+class Isolated(Machine):
+    """In a process of its own, as C that has been edited may crash or never return."""
+
+    def __init__(self, chain: Chain, files: Mapping[str, str], build: Build) -> None:
+        super().__init__(chain)
+        self._workshop = Workshop(chain, files)
+        self._path, self.compiler = _build(self._workshop, build)
+        self._log = self._workshop.folder / "errors.txt"
+        try:
+            self._start()
+        except Fault as fault:
+            raise _unloadable(fault) from None
+
+    def _start(self) -> None:
+        with self._log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", library.__file__, self._path],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+            )
+        self._stop = weakref.finalize(self, _stop, self._process)
+        if reason := self._exchange(None):
+            raise Fault(reason)
+
+    def _exchange(self, request: object) -> Any:
+        process = self._process
+        assert process.stdin and process.stdout
+        watchdog = threading.Timer(self.timeout, process.kill)
+        watchdog.start()
+        try:
+            if request:
+                pickle.dump(request, process.stdin)
+                process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            watchdog.join(0.1)
+            self._stop()
+            if watchdog.finished.is_set():
+                raise Hang from None
+            raise Fault(f"it crashed{_last_words(self._log)}") from None
+        finally:
+            watchdog.cancel()
+
+    def call(self, memory: bytearray, calls: Sequence[library.Call]) -> int:
+        if not self._stop.alive:
+            self._start()
+        result, memory[:] = self._exchange((memory, calls))
+        return int(result)
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    with contextlib.suppress(OSError), process:  # which closes its pipes, and waits
+        pass
+
+
+def _last_words(log: Path) -> str:
+    said = log.read_text(errors="replace").strip()
+    return f": {said.splitlines()[-1][:200]}" if said else ""

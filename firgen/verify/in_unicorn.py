@@ -11,13 +11,15 @@ from firgen.design.chain import Chain
 from firgen.errors import FirgenError, suggest
 from firgen.target import Target
 from firgen.verify.cycles import Instruction, profile
-from firgen.verify.emulated import TIMEOUT_SECONDS, Build, Emulated
-from firgen.verify.machine import Call, Fault
+from firgen.verify.emulated import Emulated
+from firgen.verify.library import Call
+from firgen.verify.machine import Fault, Hang
 from firgen.verify.samples import Samples
+from firgen.verify.toolchain import Build
 
 _CODE_BYTES = 4 << 20
 _RETURN = _CODE_BYTES - 4
-_STACK, _STACK_BYTES = 0x1000_0000, 1 << 16
+_STACK, _STACK_BYTES = 0x1000_0000, 1 << 20  # a self-test keeps a whole state there
 _RAM = 0x2000_0000
 _RAM_LIMIT = 0x2000_0000
 _PAINT = b"\xc5"
@@ -82,10 +84,10 @@ class InUnicorn(Emulated):
                 cpu.reg_write(registers.link, _RETURN | registers.thumb)
                 if registers is _ARM and self.target.abilities.floats:
                     cpu.reg_write(arm_const.UC_ARM_REG_FPSCR, _FLUSH_TO_ZERO * self.flush_to_zero)
-                timeout = TIMEOUT_SECONDS * unicorn.UC_SECOND_SCALE
+                timeout = int(self.timeout * unicorn.UC_SECOND_SCALE)
                 cpu.emu_start(self.harness[name][0] | registers.thumb, _RETURN, timeout)
                 if cpu.reg_read(registers.counter) != _RETURN:
-                    raise Fault("it did not return")
+                    raise Hang
             memory[:] = cpu.mem_read(_RAM, len(memory))
         except unicorn.UcError as error:
             raise Fault(f"it crashed: {error}") from None

@@ -7,27 +7,35 @@ from functools import cached_property
 import numpy as np
 
 from firgen.design.chain import Chain
+from firgen.verify.library import Call
 from firgen.verify.samples import Samples
 
 _GUARD = 64  # bytes on each side of each buffer
 _FILL = 0xA5
-Call = tuple[str, Sequence[int], Sequence[int]]
 
 
 class Fault(Exception):
     """The C broke the contract of its API, or crashed."""
 
 
+class Hang(Fault):
+    def __str__(self) -> str:
+        return "it did not return"
+
+
 class Machine(ABC):
+    timeout = 600.0  # seconds for a call
+    hung = False  # once is enough to wait
+
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
 
     @abstractmethod
     def call(self, memory: bytearray, calls: Sequence[Call]) -> int:
-        """Run harness functions on `memory`, and give what the last returns.
+        """Run harness functions on `memory`, and give what the last returns."""
 
-        Each call is a name, its pointers as offsets into the memory, and its other arguments.
-        """
+    def passes_self_test(self) -> bool:
+        return self.call(bytearray(8), [("self_test", [], [])]) == 1
 
     @cached_property
     def state_bytes(self) -> int:

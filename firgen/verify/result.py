@@ -25,15 +25,26 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """About a requirement, a shipped file or the self-test."""
+
+    name: str
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True)
 class Verification:
     error_bound: float | None
     checks: tuple[Check, ...]
     compilers: Mapping[str, str]  # for each machine that ran the C
     costs: Costs | None  # if the target was emulated
+    findings: tuple[Finding, ...] = ()
 
     @property
     def failures(self) -> list[str]:
-        return [f"{check.signal}: {text}" for check in self.checks for text in check.failures]
+        found = [f"{each.name}: {each.text}" for each in self.findings if not each.passed]
+        return found + [f"{c.signal}: {text}" for c in self.checks for text in c.failures]
 
     @property
     def passed(self) -> bool:
@@ -45,9 +56,10 @@ class Verification:
 
     def describe(self) -> str:
         """What `firgen verify` prints."""
-        width = max(len(check.signal) for check in self.checks)
+        width = max((len(check.signal) for check in self.checks), default=0)
         lines = [f"Built for the {machine} with {tool}" for machine, tool in self.compilers.items()]
-        lines += ["", f"{'signal':<{width}} {'samples':>10} {'worst error':>12}"]
+        if self.checks:
+            lines += ["", f"{'signal':<{width}} {'samples':>10} {'worst error':>12}"]
         for check in self.checks:
             error = "-" if check.worst_error is None else f"{check.worst_error:.4g}"
             verdict = "FAILED" if check.failures else "ok"
@@ -60,6 +72,7 @@ class Verification:
                 f"{costs.step_cycles:.1f} one at a time",
                 f"Bytes: {costs.flash:,} of flash, {costs.ram:,} of RAM, {costs.stack:,} of stack",
             ]
+        lines += [f"{each.name}: {each.text}  ok" for each in self.findings if each.passed]
         if not self.passed:
             return "\n".join([*lines, "FAILED", *(f"  {failure}" for failure in self.failures)])
         lines.append(f"Passed: the reference's bits on the {' and the '.join(self.compilers)}.")

@@ -16,12 +16,13 @@ from firgen.design.chain import Chain
 from firgen.emit.files import render
 from firgen.errors import FirgenError
 from firgen.target import BLOCK, Target
-from firgen.verify.emulated import TIMEOUT_SECONDS, Build, Emulated
-from firgen.verify.machine import Call, Fault
+from firgen.verify.emulated import Emulated
+from firgen.verify.library import Call
+from firgen.verify.machine import Fault, Hang
 from firgen.verify.samples import Samples
-from firgen.verify.toolchain import require_tool
+from firgen.verify.toolchain import Build, require_tool
 
-_FUNCTIONS = ("state_bytes", "init", "settle", "steps", "blocks")
+_FUNCTIONS = ("state_bytes", "init", "settle", "steps", "blocks", "self_test")
 _MOST_CALLS = 2
 _YARDSTICK = 2_000_000  # cycles, or instructions
 _REPLY = struct.Struct("<4I")
@@ -30,7 +31,6 @@ _REPLY = struct.Struct("<4I")
 class _Driven(Emulated):
     program: str
     template: str
-    timeout = TIMEOUT_SECONDS
 
     def __init__(
         self, chain: Chain, files: Mapping[str, str], target: Target, build: Build
@@ -56,8 +56,7 @@ class _Driven(Emulated):
                 check=False,
             )
         except subprocess.TimeoutExpired:
-            self.timeout = 1  # once is enough to wait
-            raise Fault("it crashed, or did not return") from None
+            raise Hang from None
         said = (done.stdout + done.stderr).decode(errors="replace")
         if done.returncode:
             raise Fault(f"it crashed, or {self.program} did not start: {said.strip()[:200]}")
@@ -107,7 +106,6 @@ class InSimavr(_Driven):
     """The code is built for a small AVR, and run on one with the same core and 16 KiB of RAM."""
 
     program, template = "simavr", "driver_avr.c.jinja"
-    timeout = 60  # simavr does not stop when its program crashes
     costed_samples = 256  # so that its timer cannot wrap
     _REQUEST_AT, _MEMORY_BYTES, _GUARDS = 0xC800, 0x3600, 1200
 

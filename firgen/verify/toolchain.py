@@ -6,7 +6,10 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
+import weakref
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from firgen.design.chain import Chain
@@ -14,12 +17,56 @@ from firgen.emit.files import render
 from firgen.errors import FirgenError, missing_extra
 from firgen.target import Emulator
 
+_ABI_FLAGS = ("-mcpu=", "-mfpu=", "-mfloat-abi=", "-march=", "-mabi=", "-mmcu=")
 _DEBIAN_PACKAGES = {
     "avr-gcc": "gcc-avr avr-libc",
     "simavr": "simavr",
     "qemu-system-arm": "qemu-system-arm",
 }
-HARNESS = "harness__.c"  # no filter's name has two underscores in a row
+
+
+@dataclass(frozen=True)
+class Build:
+    flags: Sequence[str] = ("-O2",)
+    clang: bool = False  # prefer ziglang's to GCC
+    compiler: Sequence[str] = ()  # the project's own
+
+
+class BuildFailed(FirgenError):
+    pass
+
+
+class Workshop:
+    """A temporary folder with the files of a filter, and the harness that calls it."""
+
+    def __init__(self, chain: Chain, files: Mapping[str, str]) -> None:
+        self.name = name = chain.spec.name
+        self.folder = Path(tempfile.mkdtemp(prefix="firgen-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self_test = f"{name}_self_test" in files[f"{name}.h"]
+        harness = render(
+            "harness.c.jinja", name=name, decimates=chain.decimation > 1, self_test=self_test
+        )
+        # No filter's name has two underscores in a row.
+        for file, text in {**files, "harness__.c": harness}.items():
+            (self.folder / file).write_text(text, encoding="utf-8")
+
+    def compile(self, command: Sequence[str]) -> list[str]:
+        """The objects. It runs where the user is, for their flags may name relative paths."""
+        objects = []
+        for stem, flags in ((self.name, []), ("harness__", ["-w"])):
+            source, made = (str(self.folder / f"{stem}.{suffix}") for suffix in "co")
+            run_tool([*command, *flags, "-c", source, "-o", made])
+            objects.append(made)
+        return objects
+
+
+def words(text: str, place: str) -> list[str]:
+    """A command or some flags, split as a shell would. The path of a program may hold spaces."""
+    try:
+        return [text] if shutil.which(text) else shlex.split(text, posix=os.name != "nt")
+    except ValueError as error:
+        raise FirgenError(place, f"{str(error).lower()}.", "Check its quotes.") from None
 
 
 def _zig() -> list[str] | None:
@@ -28,7 +75,7 @@ def _zig() -> list[str] | None:
 
 def host_compiler() -> list[str]:
     if chosen := os.environ.get("CC", "").strip():
-        return [chosen] if shutil.which(chosen) else shlex.split(chosen, posix=os.name != "nt")
+        return words(chosen, "CC")
     found = next(([name] for name in ("cc", "gcc", "clang") if shutil.which(name)), None) or _zig()
     if found is None:
         raise FirgenError(
@@ -39,17 +86,38 @@ def host_compiler() -> list[str]:
     return found
 
 
-def cross_compiler(emulator: Emulator, clang: bool) -> tuple[list[str], list[str]]:
-    """The command with its target flags, and what a link needs after the sources."""
-    zig = _zig() if emulator.zig_flags else None
-    if zig and (clang or not shutil.which(emulator.gcc)):
+def cross_tools(emulator: Emulator, build: Build) -> tuple[list[str], list[str], list[str]]:
+    """The commands that compile and that link, and what a link needs after the objects."""
+    # Link-time optimization would fold the filter into the harness, which no firmware has.
+    flags = ["-ffreestanding", "-ffunction-sections", *build.flags, "-fno-lto"]
+    own = list(build.compiler)
+    is_clang = bool(own) and "clang" in compiler_version(own).lower()
+    if own and not is_clang:
+        command = [*own, *emulator.gcc_flags, *flags]
+        return command, command, _gcc_libraries(emulator)
+    linker, libraries = _installed_compiler(emulator, build.clang)
+    if not own:
+        return [*linker, *flags], [*linker, *flags], libraries
+    # Clang comes without run-time routines for a microcontroller, so another links its objects.
+    triple = f"--target={emulator.gcc.removesuffix('-gcc')}"
+    abi = [flag for flag in build.flags if libraries and flag.startswith(_ABI_FLAGS)]
+    linker += ["-O2", "-ffreestanding", "-ffunction-sections", *abi]
+    return [*own, triple, *emulator.gcc_flags, *flags], linker, libraries
+
+
+def _installed_compiler(emulator: Emulator, clang: bool) -> tuple[list[str], list[str]]:
+    if emulator.zig_flags and (clang or not shutil.which(emulator.gcc)):
+        if not (zig := _zig()):
+            raise missing_extra("cross build", "emulate", f"neither {emulator.gcc} nor ziglang")
         # Zig turns on a sanitizer and a frame pointer that plain Clang at -O2 does not.
         return [*zig, *emulator.zig_flags, "-fno-sanitize=all", "-fomit-frame-pointer"], []
-    if emulator.zig_flags and (clang or not shutil.which(emulator.gcc)):
-        raise missing_extra("cross build", "emulate", f"neither {emulator.gcc} nor ziglang")
     require_tool(emulator.gcc)
+    return [emulator.gcc, *emulator.gcc_flags], _gcc_libraries(emulator)
+
+
+def _gcc_libraries(emulator: Emulator) -> list[str]:
     floats = ["-lm"] * (emulator.kind == "simavr")  # an AVR's libgcc leaves them to avr-libc
-    return [emulator.gcc, *emulator.gcc_flags], ["-nostdlib", *floats, "-lgcc"]
+    return ["-nostdlib", *floats, "-lgcc"]
 
 
 def require_tool(program: str) -> None:
@@ -61,27 +129,26 @@ def require_tool(program: str) -> None:
         raise FirgenError("verify", f"{program} is not on the PATH.", remedy)
 
 
-def write_sources(folder: Path, chain: Chain, files: Mapping[str, str]) -> None:
-    harness = render("harness.c.jinja", name=chain.spec.name, decimates=chain.decimation > 1)
-    for file, text in {**files, HARNESS: harness}.items():
-        (folder / file).write_text(text, encoding="utf-8")
-
-
-def run_tool(command: Sequence[str], folder: Path | None = None) -> str:
+def run_tool(command: Sequence[str]) -> str:
     try:
         done = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, errors="replace", check=False
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
         )
     except OSError as error:
         raise FirgenError(
-            command[0], f"cannot run it: {error.strerror}.", "Check CC and the PATH."
+            command[0], f"cannot run it: {error.strerror}.", "Check --cc, CC and the PATH."
         ) from None
     if done.returncode:
         said = "\n    ".join(done.stderr.strip().splitlines()[:12])
-        raise FirgenError(
+        raise BuildFailed(
             shlex.join(command),
             f"the build failed.\n    {said}",
-            "Check that this is a working C99 compiler that takes GCC's options.",
+            "Check the flags, and that this C99 compiler takes GCC's options for this target.",
         )
     return done.stdout
 
