@@ -1,5 +1,8 @@
 """Faults that users of other filter tools have met. Those of design are in design/test_chain.py."""
 
+import re
+
+import cmsisdsp
 import numpy as np
 import pytest
 from cases import FLOAT32, INT16, butter, fir, make, mask_figures, noise, refusal, seismometer, taps
@@ -72,6 +75,17 @@ def measured_taps(designed, count):
 def test_feedback_signs():
     stage = {"kind": "butterworth", "type": "bandpass", "order": 1, "corner": [5.63, 15.25]}
     output = make(stage, rate=1000, input=FLOAT32).compile().run([1, 2])
+    assert output == pytest.approx([0.029344, 0.115558], abs=1e-6)
+
+
+def test_feedback_signs_in_the_cmsis_export(tmp_path):
+    stage = {"kind": "butterworth", "type": "bandpass", "order": 1, "corner": [5.63, 15.25]}
+    make(stage, rate=1000, input=FLOAT32).compile().export(tmp_path / "tables.h", "cmsis")
+    row = re.search(r"= \{(.*?),\s*\};", (tmp_path / "tables.h").read_text(), re.S)[1]
+    table = np.array(row.replace("f", "").split(","), np.float32)
+    biquad = cmsisdsp.arm_biquad_cascade_df2T_instance_f32()
+    cmsisdsp.arm_biquad_cascade_df2T_init_f32(biquad, 1, table, np.zeros(2))
+    output = cmsisdsp.arm_biquad_cascade_df2T_f32(biquad, np.array([1.0, 2.0]))
     assert output == pytest.approx([0.029344, 0.115558], abs=1e-6)
 
 

@@ -1,0 +1,116 @@
+"""A C header of tables for CMSIS-DSP, which states the error that its kernels give."""
+
+import math
+import textwrap
+from typing import Any
+
+from firgen.design import wording
+from firgen.emit import datasheet
+from firgen.emit.files import render
+from firgen.formats.cmsis_error import Trial, faults, measure
+from firgen.formats.cmsis_kernels import Table
+from firgen.formats.cmsis_scaling import Plan, plan
+from firgen.realize.search import Realization
+from firgen.target import BLOCK
+from firgen.version import __version__
+from firgen.words import FLOAT32, INT16
+
+_WIDTH = 94
+_HELIUM_BITS = 128
+
+
+def cmsis_tables(realization: Realization, kernel: str | None) -> tuple[str, str]:
+    """The text of the header, and the lines of it that the command prints."""
+    chain = realization.chain
+    spec, chosen = chain.spec, plan(chain, kernel)
+    sheet = _sheet(realization, chosen, measure(realization, chosen))
+    word, prefix = spec.input.word, f"{spec.name}_cmsis"
+    parts, spread = [], 1
+    for number, table in enumerate(chosen.tables, 1):
+        parts.append(_part(table, prefix, str(number) if len(chosen.tables) > 1 else "", spread))
+        spread *= table.decimation
+    header = render(
+        "cmsis.h.jinja",
+        title=textwrap.wrap(f"{spec.name} for CMSIS-DSP: {chain.description}.", _WIDTH),
+        origin=f"firgen {__version__} from {wording.plain(datasheet.source_name(realization))}",
+        sheet=sheet,
+        prefix=prefix,
+        type=chosen.tables[0].kernel.c_type,
+        word=word,
+        wide="int32_t" if word is INT16 else "int64_t",
+        limits=spec.input.limits,
+        clamps=not word.is_float and spec.input.limits[1] < word.largest,
+        plan=chosen,
+        parts=parts,
+        decimation=spread,
+        block=-(-BLOCK // spread) * spread,
+    )
+    return header, "\n".join(sheet)
+
+
+def _figure(error: float) -> str:
+    return datasheet.above(error) if 0 < error < math.inf else f"{error:g}"
+
+
+def _sheet(realization: Realization, chosen: Plan, trials: list[Trial]) -> list[str]:
+    chain = realization.chain
+    unit = "" if chain.spec.output_word.is_float else " counts"
+    theirs, ours = max(t.theirs for t in trials), max(t.ours for t in trials)
+    rows = [("Kernel", ", then ".join(table.run for table in chosen.tables))]
+    if chosen.input_shift or chosen.output_shift:
+        rows.append(("Scaling", _scaling(chosen)))
+    rows += [
+        ("CMSIS", f"worst error {_figure(theirs)}{unit} (measured; other inputs may be worse)"),
+        ("firgen", f"worst error {_figure(ours)}{unit}; {datasheet.error_text(realization)}"),
+        *(("Warning", fault) for fault in faults(chain, chosen, trials)),
+    ]
+    lines = [
+        line
+        for label, text in rows
+        for line in textwrap.wrap(f"{label:<8} {text}", _WIDTH, subsequent_indent=" " * 9)
+    ]
+    cells = [("error at full scale, on", "samples", "CMSIS-DSP", "firgen")]
+    cells += [(t.signal, f"{t.length:,}", _figure(t.theirs), _figure(t.ours)) for t in trials]
+    return [*lines, "", *("{:<24} {:>9} {:>14} {:>14}".format(*row) for row in cells)]
+
+
+def _scaling(chosen: Plan) -> str:
+    text = f"input times 2^{chosen.input_shift}, output times 2^{chosen.output_shift}."
+    if chosen.input_shift < 0:
+        harm = "saturate" if chosen.tables[0].kernel.word is INT16 else "wrap round"
+        text += f" Without that headroom a large input can make the kernel {harm}."
+    if chosen.exponent:
+        text += f" The tables alone give 2^{-chosen.exponent} times the filter's output."
+    return text
+
+
+def _part(table: Table, prefix: str, number: str, spread: int) -> dict[str, Any]:
+    kernel, word = table.kernel, table.kernel.word
+    block = f"{prefix}_BLOCK" + (f" / {spread}" if spread > 1 else "")
+    literals = [wording.shortest(value, word) + "f" * (word is FLOAT32) for value in table.values]
+    history = str(table.history_length)
+    if kernel.recursive:
+        starts = range(0, len(literals), table.row)
+        lines = [", ".join(literals[at : at + table.row]) + "," for at in starts]
+    else:
+        padding = -len(literals) % (_HELIUM_BITS // word.bits)
+        literals += ["0"] * padding
+        lines = textwrap.wrap(", ".join(literals) + ",", _WIDTH, break_on_hyphens=False)
+        history += f" + {block}"
+    helium_room = {
+        "arm_fir_init_f32": block,
+        "arm_fir_init_q31": f"8 * (({block} + 3) / 4)",
+    }
+    name = f"{prefix}_coefficients{number}"
+    return {
+        "table": table,
+        "number": number,
+        "name": name,
+        "length": len(literals),
+        "lines": lines,
+        "block": block,
+        "history": history,
+        "history_type": "q63_t" if kernel.form == "df1_32x64" else kernel.c_type,
+        "helium_room": helium_room.get(table.init),
+        "arguments": table.init_arguments(name, f"state->history{number}", block),
+    }
