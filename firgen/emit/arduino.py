@@ -1,0 +1,114 @@
+"""Lay the emitted files out as an Arduino library, with an example sketch."""
+
+import math
+import re
+import textwrap
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from firgen.design import wording
+from firgen.design.chain import Chain
+from firgen.emit import datasheet
+from firgen.emit.files import render
+from firgen.errors import FirgenError
+from firgen.realize.search import Realization
+from firgen.version import __version__
+from firgen.words import FLOAT32
+
+_SKETCH = "FilterAnalogInput"
+_ADC_HALF = 512  # analogRead gives 10 bits
+_UNO_HERTZ = 16_000_000
+_UNO_READ_CYCLES = 2200  # a conversion, and the sketch's own loop
+_LINES_A_SECOND = 100  # at 115,200 baud, so that printing never waits
+_LONGEST_TICK = 60  # seconds; micros() wraps round after 71 minutes
+# The core's folder comes first on the include path, and some file systems ignore case.
+_CORE_HEADERS = frozenset(
+    "arduino binary client hardwareserial hardwareserial_private ipaddress new pins_arduino "  # noqa: SIM905
+    "pluggableusb print printable server stream udp usbapi usbcore usbdesc wcharacter "
+    "wiring_private wstring".split()
+)
+
+
+def library(realization: Realization, files: Mapping[str, str]) -> dict[str, str]:
+    """The text of each file, by its path in the library's folder."""
+    chain = realization.chain
+    spec, name = chain.spec, chain.spec.name
+    if name.lower() in _CORE_HEADERS:
+        raise FirgenError(
+            spec.document.place("name"),
+            f"Arduino's core has a header called {name}.h, which would hide the filter's.",
+            f'Choose another, such as name = "{name}_filter".',
+        )
+    header = files[f"{name}.h"]
+    functions = re.findall(rf"^\w+ ({name}_\w+)\(", header, re.M)
+    context = {
+        "name": name,
+        "version": __version__,
+        "description": " ".join(chain.description.split()),
+        "source": wording.plain(datasheet.source_name(realization)),
+        "target": wording.plain(realization.target.name),
+        "functions": functions,
+    }
+    return {
+        "library.properties": render("arduino/library.properties.jinja", **context),
+        "keywords.txt": render("arduino/keywords.txt.jinja", **context),
+        **{f"src/{file}": text for file, text in files.items()},
+        f"examples/{_SKETCH}/{_SKETCH}.ino": render(
+            "arduino/sketch.ino.jinja", **context, **_sketch(realization)
+        ),
+    }
+
+
+def _sketch(realization: Realization) -> dict[str, Any]:
+    chain, proof = realization.chain, realization.proof
+    spec = chain.spec
+    ticks = math.ceil(spec.interval / _LONGEST_TICK)
+    if ticks >= 1 << 32:
+        raise FirgenError(
+            spec.document.place("sample_interval"),
+            f"a sketch cannot wait {wording.duration(spec.interval)} for a sample.",
+            "Leave out --arduino.",
+        )
+    micros, fraction = divmod(round(spec.interval / ticks * 10**6 * 65536), 65536)
+    fastest = _UNO_HERTZ / (_UNO_READ_CYCLES * chain.input_parts + realization.cycles)
+    peak = proof.output_peak if proof else spec.input.peak
+    return {
+        "title": textwrap.wrap(f"{spec.name}: {chain.description}.", 94),
+        "sampling": wording.sampling(spec.interval),
+        "ticks": ticks,
+        "micros": micros,
+        "fraction": fraction,
+        "too_fast": 1 / spec.interval > fastest,
+        "fastest": wording.frequency(float(f"{fastest:.2g}")),
+        "plot_every": min(65535, math.ceil(1 / (chain.output_interval * _LINES_A_SECOND))),
+        "decimates": chain.decimation > 1,
+        "complex_input": chain.input_parts == 2,
+        "scale": _scale(chain),
+        "columns": [
+            *_columns("in", chain.input_parts, spec.input.word.is_float, spec.input.peak),
+            *_columns("out", chain.output_parts, spec.output_word.is_float, peak),
+        ],
+    }
+
+
+def _scale(chain: Chain) -> str:
+    """What takes the converter's range to the spec's."""
+    given = chain.spec.input
+    factor = Fraction(given.peak) / _ADC_HALF
+    if given.word.is_float:
+        return f" * {wording.shortest(float(factor), given.word)}{'f' * (given.word is FLOAT32)}"
+    return "" if factor == 1 else f" * {factor}L" if factor > 1 else f" / {1 / factor}"
+
+
+def _columns(variable: str, parts: int, is_float: bool, peak: float) -> list[tuple[str, str]]:
+    """Each one's label, and the arguments that print it."""
+    unit, arguments = "", ""
+    if is_float:
+        # Serial.print has no exponents, and gives up beyond 32 bits.
+        decade = max(-30, min(30, math.floor(math.log10(peak or 1))))
+        if not -1 <= decade <= 7:
+            unit, arguments = f"/1e{decade}", f" * 1e{-decade}f"
+        arguments += ", 5"
+    members = [".re", ".im"] if parts == 2 else [""]
+    return [(variable + member + unit, variable + member + arguments) for member in members]
