@@ -1,5 +1,6 @@
-"""firgen: a filter compiler for data loggers. Only the names in `__all__` are public."""
+"""firgen: a filter compiler for data loggers. Only `plots` and `__all__` are public."""
 
+import importlib
 from typing import TYPE_CHECKING
 
 from firgen.errors import FirgenError, FirgenWarning
@@ -22,6 +23,8 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     """The API is imported on first use, so that `firgen --help` starts at once."""
+    if name == "plots":
+        return importlib.import_module("firgen.plots")
     if name not in __all__:
         raise AttributeError(f"module 'firgen' has no attribute {name!r}")
     from firgen import api

@@ -98,6 +98,12 @@ def _warn(message: str) -> None:
     warnings.warn(message, FirgenWarning, stacklevel=4)
 
 
+def _cell(chain: Chain, realization: Realization | None) -> str:
+    from firgen.report.page import cell
+
+    return cell(chain, realization)
+
+
 class Filter:
     """An ideal digital filter, with the analog system behind it. Made by `load` and its kin."""
 
@@ -106,6 +112,9 @@ class Filter:
 
     def __repr__(self) -> str:
         return f"<Filter {self.name}: {self._chain.description}>"
+
+    def _repr_html_(self) -> str:
+        return _cell(self._chain, None)
 
     @property
     def name(self) -> str:
@@ -221,6 +230,12 @@ class Compiled:
         self._self_test = self_test
         self._realization = realization
         self._chain = realization.chain
+
+    def __repr__(self) -> str:
+        return f"<Compiled {self._chain.spec.name} for {self._realization.target.name}>"
+
+    def _repr_html_(self) -> str:
+        return _cell(self._chain, self._realization)
 
     @property
     def error_bound(self) -> float | None:
@@ -350,6 +365,21 @@ class Compiled:
         shipped = read_shipped(Path(emitted), self._chain.spec.name)
         proved = emitted_files(realization, shipped.has_self_test)
         return verify_shipped(realization, shipped, proved, given, build)
+
+    def report(
+        self,
+        path: StrPath,
+        recording: StrPath | ArrayLike | None = None,
+        *,
+        channels: Sequence[str] = (),
+    ) -> None:
+        """Verify the C, and write the verdict and the plots as one HTML page."""
+        from firgen.report.page import page
+
+        named = [Path(os.fsdecode(recording))] if isinstance(recording, str | os.PathLike) else []
+        protect([*self._inputs, *named], [Path(path)])
+        text = page(self._realization, self.files, self._signals(recording, channels), _warn)
+        write_files({Path(path): text.encode()})
 
     def _signals(
         self, recording: StrPath | ArrayLike | None, channels: Sequence[str]

@@ -271,6 +271,26 @@ def run(
 
 @main.command()
 @_spec
+@click.option("-o", "--output", type=_PATH, required=True, metavar="PAGE.html")
+@_target
+@_optimize
+@click.option("--input", "recording", type=_PATH, help="A recording to test on and to plot.")
+@_channels
+def report(
+    spec: Path,
+    output: Path,
+    target: str,
+    optimize: str,
+    recording: Path | None,
+    channels: list[str],
+) -> None:
+    """Write the verdict and the plots as one HTML page."""
+    _load(spec).compile(target, optimize=optimize).report(output, recording, channels=channels)
+    click.echo(f"Wrote {output}.")
+
+
+@main.command()
+@_spec
 @click.option(
     "--format", type=click.Choice(["stationxml", "cmsis"], case_sensitive=False), required=True
 )

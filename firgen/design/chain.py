@@ -110,6 +110,13 @@ class Chain:
         return math.prod(response.decimation for response in self.responses)
 
     @property
+    def memory(self) -> int:
+        """Input samples that the FIR filters span."""
+        return sum(
+            len(s.response) * s.spread for s in self.segments if isinstance(s.response, Taps)
+        )
+
+    @property
     def output_interval(self) -> Fraction:
         return self.spec.interval * self.decimation
 

@@ -1,6 +1,7 @@
 """Frequency, impulse and step responses of the digital chain and of the analog one."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +28,7 @@ class Departure:
     phase_degrees: float
 
 
-def _continuous(chain: Chain) -> System:
+def continuous(chain: Chain) -> System:
     return cascade(stage.analog for stage in chain.stages if stage.analog)
 
 
@@ -41,35 +42,45 @@ def _without_analog(chain: Chain) -> list[Response]:
 def frequency_response(chain: Chain, hertz: Floats, analog: bool) -> Complexes:
     """The gain of a tone at the input, at whichever frequency it comes out after decimation."""
     cycles = hertz * float(chain.spec.interval)
-    total = evaluate(_continuous(chain), 2j * np.pi * hertz, 0) if analog else np.ones((), complex)
+    total = evaluate(continuous(chain), 2j * np.pi * hertz, 0) if analog else np.ones((), complex)
     for response in _without_analog(chain) if analog else chain.responses:
         total = total * response_of(response, cycles)
         cycles = cycles * response.decimation
     return total
 
 
+def _exactly(responses: Sequence[Response], samples: Floats) -> Floats:
+    return run_ideal(responses, samples).high
+
+
 @precise
-def time_response(chain: Chain, count: int, step: bool, analog: bool) -> Floats:
+def time_response(
+    chain: Chain,
+    count: int,
+    step: bool,
+    analog: bool,
+    run: Callable[[Sequence[Response], Floats], Floats] = _exactly,
+) -> Floats:
     """Shape (count, parts). An analog impulse response is h(nD), without any Dirac at t = 0."""
     samples = np.zeros((count * chain.decimation, chain.output_parts))
     samples[: len(samples) if step else 1, 0] = 1
     if not analog:
-        return run_ideal(chain.responses, samples).high
-    continuous, digital = _continuous(chain), _without_analog(chain)
-    if len(continuous.zeros) > len(continuous.poles):
+        return run(chain.responses, samples)
+    system, digital = continuous(chain), _without_analog(chain)
+    if len(system.zeros) > len(system.poles):
         raise FirgenError(
             chain.spec.document.label,
             "with more zeros than poles, the analog system has no response that can be sampled.",
             "Use the frequency response, or add a pole.",
         )
     interval = ball(chain.spec.interval)
-    sampled = to_z_plane(continuous, "step" if step else "impulse", interval)
-    response = run_ideal([sampled, *digital], samples).high
+    sampled = to_z_plane(system, "step" if step else "impulse", interval)
+    response = run([sampled, *digital], samples)
     if step:
         return response
-    if len(continuous.zeros) == len(continuous.poles):
-        dirac = replace(continuous, zeros=(), poles=())
-        response = response - run_ideal([dirac, *digital], samples).high
+    if len(system.zeros) == len(system.poles):
+        dirac = replace(system, zeros=(), poles=())
+        response = response - run([dirac, *digital], samples)
     return response / float(interval)
 
 
@@ -97,19 +108,19 @@ def equivalent_impulse(chain: Chain, count: int) -> Complexes:
 @precise
 def departures(chain: Chain) -> list[Departure]:
     """On a grid that includes each resonance; at negative frequencies too if they differ."""
-    continuous = _continuous(chain)
+    system = continuous(chain)
     if not any(stage.analog for stage in chain.stages):
         return []
     interval = float(chain.output_interval)
     peaks = [
         (abs(pole.imag) + pole.real * np.linspace(-3, 3, 24)) * interval / (2 * np.pi)
-        for pole in map(to_complex, continuous.poles)
+        for pole in map(to_complex, system.poles)
         if pole.real
     ]
     cycles = np.abs(np.concatenate([np.geomspace(1e-9, 0.4, 2000), _BAND_EDGES, *peaks]))
-    cycles = cycles if continuous.real else np.concatenate([cycles, -cycles])
+    cycles = cycles if system.real else np.concatenate([cycles, -cycles])
     with np.errstate(all="ignore"):
-        ratio = 1 / evaluate(continuous, 2j * np.pi * cycles / interval, 0)
+        ratio = 1 / evaluate(system, 2j * np.pi * cycles / interval, 0)
         for stage in (stage for stage in chain.stages if stage.analog):
             ratio *= response_of(stage.filters[0], cycles * float(stage.interval) / interval)
         logarithm = np.log(ratio)

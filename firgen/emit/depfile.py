@@ -9,7 +9,7 @@ from firgen import resources
 from firgen.errors import FirgenError
 
 # Make gives these a meaning, and has no escape for them that Ninja reads too.
-_UNSPELLABLE = re.compile(r"[\x00-\x1f\x7f;=|%\\]|\)$")
+_UNSPELLABLE = re.compile(r"[\x00-\x1f\x7f;=|\\]|\)$")
 
 
 def _word(path: Path) -> str:
@@ -24,8 +24,12 @@ def _word(path: Path) -> str:
 
 
 def depfile(targets: Iterable[Path], inputs: Iterable[Path]) -> bytes:
-    """Each input also gets an empty rule, so that Make goes on when one has been deleted."""
+    """Each input also gets an empty rule, so that Make goes on when one has been deleted.
+
+    Keep the layout: the PlatformIO script, which users copy, reads those rules and NAME.json.
+    """
     paths = [*(path.absolute() for path in inputs), *resources.own_files()]
     words = list(dict.fromkeys(map(_word, paths)))
-    rule = " \\\n  ".join([" ".join(map(_word, targets)) + ":", *words])
+    made = " ".join(map(_word, targets)).replace("%", "\\%")  # or it is a pattern
+    rule = " \\\n  ".join([f"{made}:", *words])
     return os.fsencode(rule + "\n\n" + "".join(f"{word}:\n" for word in words))

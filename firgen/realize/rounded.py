@@ -1,5 +1,7 @@
 """The linear filter that the C is, with its coefficients as rounded."""
 
+from itertools import pairwise
+
 import numpy as np
 from flint import acb
 
@@ -22,13 +24,17 @@ def _taps(piece: Piece) -> Floats | None:
     return rounded_taps(piece.program, piece.job.response)
 
 
+def _units(realization: Realization) -> list[float]:
+    """What undoes the powers of two that the words between the pieces carry."""
+    exponents = [0, *(piece.exponent for piece in realization.pieces)]
+    return [2.0 ** (made - given) for given, made in pairwise(exponents)]
+
+
 @precise
 def rounded_filters(realization: Realization) -> list[Response]:
-    """Of a real chain, without the powers of two that the words between the pieces carry."""
+    """Of a real chain."""
     responses: list[Response] = []
-    given = 0
-    for piece in realization.pieces:
-        unit, given = 2.0 ** (piece.exponent - given), piece.exponent
+    for piece, unit in zip(realization.pieces, _units(realization), strict=True):
         if (taps := _taps(piece)) is not None:
             responses.append(real_taps(taps * unit, piece.program.decimation))
         else:
@@ -37,14 +43,20 @@ def rounded_filters(realization: Realization) -> list[Response]:
     return responses
 
 
-def rounded_frequency_response(realization: Realization, hertz: Floats) -> Complexes:
-    """The gain of a tone at the input. Those powers of two cancel over the whole row."""
-    cycles = hertz * float(realization.chain.spec.interval)
-    total = np.ones(len(cycles), complex)
-    for piece in realization.pieces:
-        if (taps := _taps(piece)) is not None:
-            total *= taps_response(taps, cycles % 1)
-        else:
-            total *= rounded_response(piece.program.graph)(cycles)
-        cycles = cycles * piece.program.decimation
+def rounded_frequency_response(
+    realization: Realization, hertz: Floats, stage: int | None = None
+) -> Complexes:
+    """The gain of a tone at the input: of the chain, or of a stage that has pieces to itself."""
+    chain, total = realization.chain, np.ones(len(hertz), complex)
+    for piece, segment, unit in zip(
+        realization.pieces, chain.segments, _units(realization), strict=True
+    ):
+        if stage is None or segment.stages == (stage,):
+            cycles, taps = hertz * float(chain.spec.interval * segment.spread), _taps(piece)
+            if taps is None:
+                total *= rounded_response(piece.program.graph)(cycles) * unit
+            else:
+                total *= taps_response(taps, cycles % 1) * unit
+    if stage == len(chain.stages) - 1:
+        total /= float(chain.spec.output.gain)
     return total

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firgen.design.chain import Chain
-from firgen.design.ideal import run_ideal
 from firgen.errors import missing_extra
 from firgen.realize.search import Realization
 from firgen.target import Target
+from firgen.verify.error import ideal_error, promised_input
 from firgen.verify.host import Isolated
 from firgen.verify.machine import Fault, Hang, Machine
 from firgen.verify.reference import OutOfRange, run_reference
 from firgen.verify.requirements import requirements
 from firgen.verify.result import Check, Costs, Finding, Verification
-from firgen.verify.samples import Samples, admitted, same_bits
+from firgen.verify.samples import Samples, same_bits
 from firgen.verify.shipped import Shipped
 from firgen.verify.signals import Signal, standard_signals
 from firgen.verify.toolchain import Build, BuildFailed
@@ -123,12 +123,8 @@ def _check(
     realization: Realization, signal: Signal, host: Machine, emulated: "Emulated | None"
 ) -> Check:
     proof, chain = realization.proof, realization.chain
-    word, samples, settled = chain.spec.output_word, signal.samples, signal.settled
-    low, high = chain.spec.input.limits
-    ideal_input = admitted(samples, chain)
-    # The promise ends where the input leaves its declared range, as a float's may.
-    outside = np.flatnonzero(~((ideal_input >= low) & (ideal_input <= high)).all(axis=1))
-    promised = 0 if proof is None else outside[0] if outside.size else len(samples)
+    samples, settled = signal.samples, signal.settled
+    promised = len(promised_input(chain, samples)) if proof else 0
     failures: list[str] = []
     try:
         checked = proof is not None and promised == len(samples)
@@ -154,14 +150,7 @@ def _check(
             emulated.flush_to_zero = False
     worst = None
     if proof and promised and output is not None:
-        start = None if settled is None else admitted(settled[np.newaxis], chain)[0]
-        ideal = run_ideal(chain.responses, ideal_input[:promised], start)
-        wanted = (
-            ideal.high if word.is_float else np.clip(ideal.high, -word.largest - 1, word.largest)
-        )
-        errors = np.abs(output[: len(wanted)] - wanted - ideal.low * (wanted == ideal.high)).max(
-            axis=1
-        )
+        errors = np.abs(ideal_error(chain, samples, settled, output)).max(axis=1)
         worst = float(np.nan_to_num(errors.max(), nan=sys.float_info.max))  # JSON has no NaN
         if not worst <= proof.error_bound:
             failures.append(

@@ -40,12 +40,7 @@ def _length(chain: Chain) -> int:
             needed += (_TIME_CONSTANTS + len(response.poles)) / margin * segment.spread
         work += len(response.poles) / segment.spread
     longest = int(_POLE_SAMPLES / (max(2, work) * chain.output_parts))
-    return max(_SHORTEST, 4 * chain.decimation, _memory(chain), min(longest, math.ceil(needed)))
-
-
-def _memory(chain: Chain) -> int:
-    """Input samples that the FIR filters span."""
-    return sum(len(s.response) * s.spread for s in chain.segments if isinstance(s.response, Taps))
+    return max(_SHORTEST, 4 * chain.decimation, chain.memory, min(longest, math.ceil(needed)))
 
 
 def standard_signals(chain: Chain) -> list[Signal]:
@@ -54,7 +49,7 @@ def standard_signals(chain: Chain) -> list[Signal]:
     random = np.random.default_rng(0)
     long, factor = _length(chain), chain.decimation
     long += (1 - long) % factor  # so that the last sample gives an output
-    short = max(_SHORTEST, long // 16, 4 * factor, min(_memory(chain) + _SHORTEST, _FIR_SAMPLES))
+    short = max(_SHORTEST, long // 16, 4 * factor, min(chain.memory + _SHORTEST, _FIR_SAMPLES))
     brief = max(512, 2 * factor)
 
     def typed(values: Floats) -> Samples:

@@ -56,6 +56,17 @@ def test_make_reads_the_depfile(cli, name):
     assert status() == 1
 
 
+def test_a_percent_sign_makes_no_pattern(cli):
+    need("make")
+    Path("a%2Fb").mkdir()
+    spec = write_spec("a%2Fb/x.toml")
+    assert cli("emit", spec, "--target", "avr", "-o", "a%2Fb", "--depfile", "deps").exit_code == 0
+    os.utime(spec, (2e9, 2e9))
+    Path("Makefile").write_text("%.c:\n\t@echo again\ninclude deps\n")
+    done = subprocess.run(["make", "a%2Fb/mine.c"], capture_output=True, text=True, check=True)
+    assert "again" in done.stdout
+
+
 def test_the_depfile_names_the_outputs_and_all_that_they_come_from(cli):
     write_spec()
     cli(*EMIT, "--depfile", "deps")

@@ -1,0 +1,1 @@
+"""The plots of a filter, and the page that holds them."""

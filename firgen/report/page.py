@@ -1,0 +1,147 @@
+"""Put the plots and the tables into one page, or into a notebook's cell."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from firgen import resources
+from firgen.design.chain import Chain
+from firgen.design.summary import timing_rows
+from firgen.emit import datasheet
+from firgen.errors import FirgenError
+from firgen.realize.search import Realization
+from firgen.report import tables
+from firgen.report.subject import Subject
+from firgen.spec.stages import PolesZeros
+from firgen.verify.checks import verify
+from firgen.verify.result import Verification
+from firgen.verify.signals import Signal
+from firgen.version import __version__
+
+_MOST_RECORDINGS = 3
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(resources.folder("templates/report")),
+        undefined=jinja2.StrictUndefined,
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _render(template: str, **context: Any) -> str:
+    text = _environment().get_template(template).render(**context)
+    return text.encode(errors="replace").decode()  # a file's name need not be Unicode
+
+
+def _sections(subject: Subject, recordings: Sequence[Signal]) -> dict[str, Iterable[Any]]:
+    from firgen.report import frequency, roots, transients
+
+    chain = subject.chain
+    masked = [k for k, stage in enumerate(chain.stages) if stage.requirement]
+    stages = [Subject(chain, subject.realization, k) for k in masked if len(chain.stages) > 1]
+    explores = any(
+        isinstance(stage, PolesZeros) and stage.convention == "exploration"
+        for stage in chain.spec.stages
+    )
+    own, other = (
+        [plot for part in range(len(chain.segments)) for plot in roots.z_plane(subject, part, name)]
+        for name in roots.CONVENTIONS[:: -1 if explores else 1]
+    )
+    assert subject.realization
+    return {
+        "frequency": [
+            frequency.magnitude(subject),
+            frequency.phase(subject),
+            frequency.difference(subject),
+            frequency.passband(subject),
+            frequency.aliases(subject),
+            *(
+                plot(stage)
+                for stage in stages
+                for plot in (frequency.magnitude, frequency.passband)
+            ),
+        ],
+        "roots": [*roots.s_plane(subject), *own],
+        "other_roots": other,
+        "time": [
+            transients.response(subject, step=False),
+            transients.response(subject, step=True),
+            frequency.group_delay(subject),
+            frequency.warping(subject),
+        ],
+        "recordings": [
+            plot
+            for given in recordings[:_MOST_RECORDINGS]
+            for plot in transients.recording(subject.realization, given)
+        ],
+    }
+
+
+def page(
+    realization: Realization,
+    files: dict[str, str],
+    recordings: Sequence[Signal],
+    warn: Callable[[str], None],
+) -> str:
+    from firgen.report.canvas import inline
+    from firgen.report.roots import MOST_TAPS
+
+    chain = realization.chain
+    result: Verification | None = None
+    try:
+        result, untested = verify(realization, files, recordings), ""
+    except FirgenError as error:
+        untested = f"{error.place}: {error.cause}"
+        warn(f"the C was not tested, and its costs are estimates. {error}")
+    if result and not result.passed:
+        warn(f"verify fails, as the page says. {result.failures[0]}")
+    costs = result.costs if result else None
+    figures = {
+        name: [(plot, inline(plot, f"{name}{k}")) for k, plot in enumerate(plots) if plot]
+        for name, plots in _sections(Subject(chain, realization), recordings).items()
+    }
+    return _render(
+        "page.html.jinja",
+        chain=chain,
+        source=datasheet.source_name(realization),
+        target=realization.target,
+        optimize="size" if realization.compact else "speed",
+        version=__version__,
+        verdict=tables.verdict(realization, costs),
+        sheet=[row for row in datasheet.rows(realization) if row[0] != "Cost"],
+        result=result,
+        untested=untested,
+        figures=figures,
+        most_taps=MOST_TAPS if chain.memory > MOST_TAPS else None,
+        unplotted=max(0, len(recordings) - _MOST_RECORDINGS),
+        structure=tables.structure(realization),
+        words=tables.words(realization),
+        budget=tables.error_budget(realization),
+        price=tables.price_of_error(realization, costs),
+    )
+
+
+def cell(chain: Chain, realization: Realization | None) -> str:
+    """Quick, so nothing is compiled or run. Without the `report` extra it has no plots."""
+    subject = Subject(chain, realization)
+    rows = datasheet.rows(realization) if realization else timing_rows(chain)
+    try:
+        from firgen.report import canvas, frequency, roots, transients
+    except FirgenError as error:
+        pictures, remark = [], f"For plots: {error.remedy}"
+    else:
+        plots = [frequency.magnitude(subject), frequency.phase(subject)]
+        plots += [
+            *roots.z_plane(subject, 0, "engineering")[-1:],
+            transients.response(subject, True),
+        ]
+        key = f"{chain.spec.name}{chain.description}"
+        pictures, remark = [(p, canvas.inline(p, key + p.title)) for p in plots], ""
+    rows = [("Stability", chain.stability.value), *rows]
+    return _render("cell.html.jinja", chain=chain, rows=rows, figures=pictures, remark=remark)

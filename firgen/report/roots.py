@@ -1,0 +1,152 @@
+"""Poles and zeros, in the s-plane and the z-plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firgen.design import wording
+from firgen.design.balls import precise, to_complex
+from firgen.design.chain import Response
+from firgen.design.response import continuous
+from firgen.design.spectrum import Complexes
+from firgen.design.system import System
+from firgen.report.canvas import BLUE, GREY, RED, Axes, Plot
+from firgen.report.subject import Subject
+
+CONVENTIONS = ("engineering", "exploration")
+MOST_TAPS = 512  # more zeros are a blur, and take long to find
+_CROWDED = 12  # roots that are so many times nearer the centre than the frame get a closer view
+_FARTHEST = 3.0  # of the z-plane that is shown
+
+
+@dataclass(frozen=True)
+class _Roots:
+    """As offsets from the point where they crowd, so that they keep their digits."""
+
+    zeros: Complexes
+    poles: Complexes
+
+    @property
+    def both(self) -> Complexes:
+        return np.concatenate([self.zeros, self.poles])
+
+    def closer_views(self, reach: float) -> list[float]:
+        """Ever smaller half-widths, until no root but those at the centre is lost in it."""
+        distances, views = np.abs(self.both), []
+        while (near := distances[(distances > 0) & (distances < reach / _CROWDED)]).size:
+            views.append(reach := 1.35 * float(near.max()))
+        return views[-3:]
+
+
+@precise
+def _offsets(system: System, centre: int) -> _Roots:
+    sides = system.zeros, system.poles
+    return _Roots(*(np.array([to_complex(r - centre) for r in side], complex) for side in sides))
+
+
+def _z_roots(response: Response) -> _Roots | None:
+    if isinstance(response, System):
+        return _offsets(response, 1)
+    factor, poles = response.decimation, np.full(len(response) - 1, -1, complex)
+    if response.cic_order:
+        nulls = np.expm1(2j * np.pi * np.arange(1, factor) / factor)
+        return _Roots(np.repeat(nulls, response.cic_order), poles)
+    if len(response) > MOST_TAPS:
+        return None
+    values = response.values
+    zeros = np.roots(np.where(np.abs(values) > 1e-30 * np.abs(values).max(), values, 0)) - 1
+    return _Roots(np.where(np.abs(zeros) < 1e-7, 0, zeros).astype(complex), poles)
+
+
+def _reciprocal(roots: _Roots) -> _Roots:
+    """A root at 0 goes to infinity, and each sample of delay is a zero at 0."""
+    zeros, poles = (-d[d != -1] / (1 + d[d != -1]) for d in (roots.zeros, roots.poles))
+    return _Roots(np.append(zeros, [-1] * (len(roots.poles) - len(roots.zeros))), poles)
+
+
+def _scatter(axes: Axes, roots: _Roots, shift: float, middle: float, reach: float) -> None:
+    """A square view. A number beside a root is its multiplicity."""
+    size = 8 if len(roots.zeros) < 60 else 4.5
+    written: list[complex] = []
+    for name, values, marker, colour, side in (
+        ("zeros", roots.zeros + shift, "o", BLUE, 1),
+        ("poles", roots.poles + shift, "x", RED, -1),
+    ):
+        values = values[np.maximum(abs(values.real - middle), abs(values.imag)) <= reach]
+        _, first, counts = np.unique(np.round(values / reach, 7), True, return_counts=True)
+        points = values[first]
+        if len(points):
+            look = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 1.4}
+            axes.plot(points.real, points.imag, marker, color=colour, label=name, **look)  # type: ignore[arg-type]
+        for point, count in zip(points[counts > 1], counts[counts > 1], strict=True):
+            place = point + 0.11j * side * reach
+            if all(abs(place - other) > 0.17 * reach for other in written):
+                written.append(place)
+                axes.annotate(
+                    str(count),
+                    (point.real, point.imag),
+                    (4, 9 * side),
+                    textcoords="offset points",
+                    color=colour,
+                    va="center",
+                )
+    axes.set(xlim=(middle - reach, middle + reach), ylim=(-reach, reach))
+    axes.set_aspect("equal")
+
+
+def _outside(roots: _Roots, shift: float, reach: float) -> str:
+    points = roots.both + shift
+    count = int((np.maximum(abs(points.real), abs(points.imag)) > reach).sum())
+    return f" The view leaves out {wording.count(count, 'root')}." if count else ""
+
+
+def s_plane(subject: Subject) -> list[Plot]:
+    """The whole plane, and then any closer views of s = 0."""
+    roots = _offsets(continuous(subject.view), 0)
+    if not roots.both.size:
+        return []
+
+    def view(title: str, reach: float) -> Plot:
+        def draw(axes: Axes) -> None:
+            axes.axvline(0, color=GREY, linewidth=0.9)
+            _scatter(axes, roots, 0, 0, reach)
+            axes.set(xlabel="Re s (rad/s)", ylabel="Im s (rad/s)")
+
+        caption = "Stable poles lie left of the line. A number is a multiplicity."
+        return Plot(title, caption + _outside(roots, 0, reach), draw)
+
+    whole = 1.25 * float(np.abs(roots.both).max()) or 1.0
+    closer = (view("s-plane, near 0", reach) for reach in roots.closer_views(whole))
+    return [view("s-plane", whole), *closer]
+
+
+def z_plane(subject: Subject, part: int, convention: str) -> Sequence[Plot]:
+    """Of one part of the chain: the whole plane, and then any closer views of z = 1."""
+    segment = subject.view.segments[part]
+    if not (found := _z_roots(segment.response)):
+        return []
+    engineering = convention == "engineering"
+    roots = found if engineering else _reciprocal(found)
+    title = "z-plane" if engineering else "z-plane in exploration's convention"
+    if len(subject.view.segments) > 1:
+        rate = wording.sampling(subject.view.spec.interval * segment.spread)
+        title = f"Part {part + 1}, {rate}: {title}"
+    stable = f"Stable poles lie {'inside' if engineering else 'outside'} the unit circle."
+
+    def view(reach: float, close: bool) -> Plot:
+        def draw(axes: Axes) -> None:
+            angle = min(np.pi, 2 * reach) if close else np.pi
+            circle = np.expm1(1j * np.linspace(-angle, angle, 200)) + (not close)
+            axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.9)
+            _scatter(axes, roots, not close, 0, reach)
+            real = "Re z \N{MINUS SIGN} 1" if close else "Re z"
+            axes.set(xlabel=f"{real} (no unit)", ylabel="Im z (no unit)")
+
+        caption = f"{stable} A number is a multiplicity.{_outside(roots, not close, reach)}"
+        return Plot(title + ", near 1" * close, caption, draw)
+
+    sizes = np.abs(roots.both + 1)
+    whole = 1.22 * float(sizes[sizes <= _FARTHEST].max(initial=1))
+    recursive = isinstance(segment.response, System)
+    return [view(whole, False), *(view(r, True) for r in roots.closer_views(1) if recursive)]

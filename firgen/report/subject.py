@@ -1,0 +1,126 @@
+"""The filter that is plotted, and its frequency responses on a grid that shows their detail."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from firgen.design.balls import precise, to_complex
+from firgen.design.chain import Chain, Segment
+from firgen.design.masks import Mask, Requirement
+from firgen.design.response import frequency_response
+from firgen.design.spectrum import Complexes, Floats
+from firgen.design.taps import Taps
+from firgen.realize.rounded import rounded_frequency_response
+from firgen.realize.search import Realization
+
+_POINTS, _POINTS_A_LOBE, _MOST_POINTS = 700, 8, 60_000
+_SLOW = 0.02  # of the rate; a pole below it calls for a logarithmic axis
+
+
+@dataclass(frozen=True)
+class Subject:
+    chain: Chain
+    realization: Realization | None = None
+    stage: int | None = None  # its index, if only one of the chain's stages is meant
+
+    @cached_property
+    def view(self) -> Chain:
+        """The chain, or that stage as a chain by itself."""
+        if self.stage is None:
+            return self.chain
+        spec, stage = self.chain.spec, self.chain.stages[self.stage]
+        segments, spread = [], 1
+        for response in stage.filters:
+            segments.append(Segment(response, (0,), spread, 1))
+            spread *= response.decimation
+        plain = spec.output.model_copy(update={"gain": Fraction(1)})
+        spec = replace(spec, interval=stage.interval, output=plain)
+        return replace(self.chain, spec=spec, stages=(stage,), segments=tuple(segments))
+
+    @property
+    def rate(self) -> float:
+        return float(1 / self.view.spec.interval)
+
+    @property
+    def output_nyquist(self) -> float:
+        return self.rate / self.view.decimation / 2
+
+    @property
+    def requirement(self) -> Requirement | None:
+        """A mask belongs to one stage, so it says nothing of a longer chain."""
+        return self.view.stages[0].requirement if len(self.view.stages) == 1 else None
+
+    @property
+    def has_analog(self) -> bool:
+        return any(stage.analog for stage in self.view.stages)
+
+    @property
+    def two_sided(self) -> bool:
+        return not all(response.real for response in self.view.responses)
+
+    @property
+    def fit_delay(self) -> float:
+        """The seconds by which the fit method is late on purpose."""
+        return sum(stage.fit.delay_seconds for stage in self.view.stages if stage.fit)
+
+    @cached_property
+    @precise
+    def resonances(self) -> Complexes:
+        """In hertz, for each root: its frequency, plus i times its half-width."""
+        found = [
+            to_complex(root.log()) * self.rate / segment.spread / (2j * math.pi)
+            for segment in self.view.segments
+            if not isinstance(segment.response, Taps)
+            for root in segment.response.poles + segment.response.zeros
+            if abs(root) > 1e-3
+        ]
+        return np.array([f for f in found if abs(f) > 1e-14 * self.rate], complex)
+
+    @cached_property
+    def lowest(self) -> float | None:
+        """Where a logarithmic axis starts. None if a linear one shows more."""
+        slowest = np.abs(self.resonances).min(initial=self.rate)
+        if self.view.decimation > 8:
+            return float(min(slowest / 30, self.output_nyquist / 30))
+        return float(slowest / 30) if slowest < _SLOW * self.rate else None
+
+    def grid(self, low: float, high: float, logarithmic: bool = False) -> Floats:
+        """With each resonance and band edge, and several points in each lobe of a FIR filter."""
+        lobes = self.view.memory * (high - low) / self.rate
+        count = min(_MOST_POINTS, max(_POINTS, int(_POINTS_A_LOBE * lobes)))
+        points = [np.geomspace(low, high, count) if logarithmic else np.linspace(low, high, count)]
+        around = np.sinh(np.linspace(-3, 3, 16))
+        points += [abs(f.real) + f.imag * around for f in self.resonances if f.imag]
+        if isinstance(mask := self.requirement, Mask):
+            points.append(np.ravel(mask.passbands + mask.stopbands) * self.rate)
+        hertz = np.unique(np.concatenate(points))
+        return np.asarray(hertz[(hertz >= low) & (hertz <= high)])
+
+    def axis(self, top: float) -> Floats:
+        """Up to just below `top`, where the bilinear map has its zeros."""
+        hertz = self.grid(self.lowest or top * 1e-4, top * (1 - 1e-4), bool(self.lowest))
+        return np.concatenate([-hertz[::-1], hertz]) if self.two_sided else hertz
+
+    def responses(self, hertz: Floats) -> dict[str, Complexes]:
+        """Those of analog, ideal and quantized that the filter has."""
+        found = {"analog": frequency_response(self.view, hertz, True)} if self.has_analog else {}
+        found["ideal"] = frequency_response(self.view, hertz, False)
+        apart = self.stage is None or any(s.stages == (self.stage,) for s in self.chain.segments)
+        if self.realization and apart:
+            found["quantized"] = rounded_frequency_response(self.realization, hertz, self.stage)
+        return found
+
+    @cached_property
+    def whole_axis(self) -> tuple[Floats, dict[str, Complexes]]:
+        hertz = self.axis(self.rate / 2)
+        return hertz, self.responses(hertz)
+
+    @cached_property
+    def output_axis(self) -> tuple[Floats, dict[str, Complexes]]:
+        if self.view.decimation == 1:
+            return self.whole_axis
+        hertz = self.axis(self.output_nyquist)
+        return hertz, self.responses(hertz)
