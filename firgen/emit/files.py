@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,7 +15,8 @@ from firgen.emit import datasheet
 from firgen.emit.pieces import piece_context
 from firgen.emit.self_test import Reference, self_test_context
 from firgen.emit.statements import Printer, Statement, literal
-from firgen.graph import Floor
+from firgen.graph import Cic, Floor
+from firgen.realize.job import Piece
 from firgen.realize.schedule import SLIDE_UNROLL
 from firgen.realize.search import Realization
 from firgen.target import BLOCK
@@ -63,7 +65,8 @@ def _context(realization: Realization, reference: Reference | None) -> dict[str,
     chain, target, compact = realization.chain, realization.target, realization.compact
     spec, name = chain.spec, chain.spec.name
     printer = Printer(name, target, compact, reference is not None)
-    whole = {"name": name, "linkage": "", "input": f"{name}_input", "output": f"{name}_output"}
+    whole = {"name": name, "linkage": ""}
+    whole |= {kind: f"{name}_{kind}" for kind in ("input", "output", "state")}
     if len(realization.pieces) == 1:
         alone = piece_context(realization.pieces[0], name, printer)
         row: dict[str, Any] = {
@@ -104,6 +107,14 @@ def _context(realization: Realization, reference: Reference | None) -> dict[str,
     }
 
 
+def _step_description(taps: Taps, piece: Piece) -> str:
+    """A step that was designed as a CIC may be cheaper as a FIR filter."""
+    if not taps.cic_order or any(isinstance(n.operation, Cic) for n in piece.program.nodes):
+        return taps.description
+    plain = replace(taps, cic_order=0).description
+    return f"{plain}, with the response of a CIC of order {taps.cic_order}"
+
+
 def _row(realization: Realization, printer: Printer) -> dict[str, Any]:
     """The pieces, and the buffers on the stack between them. One of the same type is reused."""
     chain, name = realization.chain, printer.name
@@ -124,14 +135,16 @@ def _row(realization: Realization, printer: Printer) -> dict[str, Any]:
         response, interval = segment.response, chain.spec.interval * segment.spread
         what = ", then ".join(chain.stages[index].description for index in segment.stages)
         if len(chain.stages[segment.stages[0]].filters) > 1 and isinstance(response, Taps):
-            what = response.description
-        units = f" It gives units of 2^{piece.exponent}." if piece.exponent else ""
+            what = _step_description(response, piece)
+        units = f" Its output is in units of 2^{piece.exponent}." if piece.exponent else ""
         title = f"Part {number}, {wording.sampling(interval)}: {what}.{units}"
         pieces.append(
             piece_context(piece, f"{name}_part{number}", printer)
             | {"title": textwrap.wrap(title, _COMMENT_WIDTH), "member": f"part{number}"}
             | {
                 "linkage": "static ",
+                # No public name ends like this, so it is safe in any other filter's company.
+                "state": f"{name}_state_part{number}",
                 "settles": chain.has_steady_state,
                 "input": given,
                 "output": made,

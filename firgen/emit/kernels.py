@@ -50,7 +50,7 @@ class Speller:
         self.short = self.line.word is INT16 and (not folded or 2 * peak <= INT16.largest)
         self.vector = f"{self.line.word.name}x{dot.lanes}" if dot.lanes > 2 else ""
         self.value_type = f"{printer.name}_{self.vector}" if self.vector else self.line_type
-        self.sum_type, self.zero, self.total = node.word.c_type, "0", "{}"
+        self.sum_type, self.zero, self.total = node.word.c_type, literal(0, node.word), "{}"
         if self.vector and node.word.is_float:
             self.sum_type, self.zero = f"{printer.name}_sums", f"{printer.name}_no_sums()"
             self.total = f"{printer.name}_total({{}})"
@@ -87,10 +87,10 @@ class Speller:
         printer = self.printer
         if self.vector:
             printer.vectors.add(self.vector)
-            return f"{printer.name}_load_{self.vector}({array} + {index})"
+            return f"{printer.name}_load_{self.vector}(&{array}[{index}])"
         if array in ("taps", "some") and printer.abilities.flash_tables:
             printer.tables.add(self.tap_word.name)
-            return f"{printer.name}_read_{self.tap_word.name}({array} + {index})"
+            return f"{printer.name}_read_{self.tap_word.name}(&{array}[{index}])"
         return f"{array}[{index}]"
 
     def _table(self) -> Iterator[tuple[float, Statement]]:
@@ -112,13 +112,13 @@ class Speller:
 
     def _start(self, hide: bool = True) -> list[str]:
         lines = [f"const {self.tap_type} *taps = {self.name}_taps;"]
-        return lines + (self._pin("HIDE(taps)") if hide else [])
+        return lines + (self._pin("HIDE", "taps") if hide else [])
 
-    def _pin(self, call: str) -> list[str]:
+    def _pin(self, macro: str, argument: str = "") -> list[str]:
         if not self.printer.pins:
             return []
-        self.printer.helpers.add("pin")
-        return [f"{self.printer.name}_{call};"]
+        self.printer.helpers.add(macro)
+        return [f"{self.printer.name}_{macro}({argument});"]
 
     def _add(self, total: str, value: str, tap: str) -> str:
         word, printer = self.node.word, self.printer
@@ -167,7 +167,7 @@ class Speller:
         for k in range(last + 1):
             value = self._pair(f"w->front[{k}]", f"w->back[{k}]", sign)
             lines.append(self._add(f"w->sum[{k}]", value, "tap"))
-        lines[1 + bool(sign) : 1 + bool(sign)] = self._pin("FENCE()")
+        lines[1 + bool(sign) : 1 + bool(sign)] = self._pin("FENCE")
         lines += [f"w->front[{k}] = w->front[{k + 1}];" for k in range(last)]
         lines += [f"w->back[{k}] = w->back[{k - 1}];" for k in range(last * bool(sign), 0, -1)]
         samples = ", ".join(
@@ -175,7 +175,7 @@ class Speller:
         )
         tap_type = self.value_type if self.vector else self.tap_type
         parameters = f"{self.name}_window *w, {tap_type} tap, {samples}"
-        return self._helper_name(sign), parameters, lines + self._pin("FENCE()")
+        return self._helper_name(sign), parameters, lines + self._pin("FENCE")
 
     def _pass(self) -> list[str]:
         width = self.program.width
@@ -201,12 +201,13 @@ class Speller:
             done = body * turns
             if turns:
                 moved, reach = _times(stride), (body - 1) * stride
-                yield f"for (size_t i = 0; i != {done}u; i += {body}u) {{"
-                some = f"taps + {first * size} + {_times(size)}"
+                yield f"for (size_t i = 0u; i != {done}u; i += {body}u) {{"
+                some = f"{_offset('taps', first * size)} + {_times(size)}"
                 yield f"    const {self.tap_type} *const some = {some};"
-                yield f"    const {self.line_type} *const front = x + {front} + {moved};"
+                pointer = f"    const {self.line_type} *const"
+                yield f"{pointer} front = {_offset('x', front)} + {moved};"
                 if run.sign:
-                    yield f"    const {self.line_type} *const back = x + {back - reach} - {moved};"
+                    yield f"{pointer} back = {_offset('x', back - reach)} - {moved};"
                 for k in range(body):
                     ends = read("front", k * stride), f"back[{reach - k * stride}]"
                     yield f"    {step(run, read('some', k * size), *ends)}"
@@ -218,4 +219,8 @@ class Speller:
 
 
 def _times(factor: int) -> str:
-    return "i" if factor == 1 else f"{factor}u * i"
+    return "i" if factor == 1 else f"({factor}u * i)"
+
+
+def _offset(pointer: str, count: int) -> str:
+    return f"{pointer} + {count}u" if count else pointer

@@ -13,10 +13,11 @@ from firgen.realize.schedule import ADMIT_UNROLL
 
 def piece_context(piece: Piece, name: str, printer: Printer) -> dict[str, Any]:
     program, word = piece.program, piece.job.output
-    graph = program.graph
+    graph, zero = program.graph, literal(0, word)
     common = {
         "name": name,
         "decimation": program.decimation,
+        "zero": zero if len(graph.outputs) == 1 else f"{{{zero}, {zero}}}",
         "zeros": {node.name: literal(0, node.word) for node in graph.states},
         "results": [
             output if graph.by_name[output].word is word else f"({word.c_type}){output}"
@@ -26,7 +27,7 @@ def piece_context(piece: Piece, name: str, printer: Printer) -> dict[str, Any]:
     if isinstance(program, Program):
         turn = unrolling(graph, piece.job.target)
         fenced = printer.pins and turn > 1 and not any(node.word.is_float for node in graph.states)
-        printer.helpers |= {"pin"} if fenced else set()
+        printer.helpers |= {"FENCE"} if fenced else set()
         return (
             common
             | _recursive(program, printer)
@@ -71,6 +72,7 @@ def _finite(
             "source": (source := node.sources[0]),
             "value": source if graph.by_name[source].word is node.word else f"(int16_t){source}",
             "paired": paired,
+            "zero": "0u" if paired else literal(0, node.word),
         }
         for node in program.fed
     ]
@@ -101,7 +103,7 @@ def _finite(
         printer.helpers.add("wraps")
         return context | {"template": "cic.c.jinja", "order": first.order}
     printer.moves |= {str(line["type"]) for line in lines if program.history}
-    printer.helpers.add("apart")
+    printer.helpers |= {"apart", "FENCE"} if printer.pins else set()
     kernels: dict[object, Kernel] = {}
     dots = []
     for node, dot in program.dots:

@@ -57,6 +57,13 @@ def scale(node: Node) -> str:
     return f"in units of 2^{node.exponent}" if node.exponent else ""
 
 
+def _added(pieces: list[tuple[bool, str]]) -> str:
+    """Signs and magnitudes as one expression, with each product in brackets."""
+    (negative, first), *rest = pieces
+    terms = [("", "-" * negative + first), *((" - " if minus else " + ", x) for minus, x in rest)]
+    return "".join(sign + (f"({x})" if rest and " * " in x else x) for sign, x in terms)
+
+
 class Printer:
     """Prints the graphs of one file, and notes the helper functions that they call."""
 
@@ -114,14 +121,15 @@ class Printer:
             case Delay():
                 return [Statement(f"{start}state->{node.name};")]
             case Floor(source, 32) if self.bytewise and node.word is INT32:
-                self.helpers.add("high")
-                value = f"{self.name}_high({source})"
+                self.helpers.add("top_word")
+                value = f"{self.name}_top_word({source})"
             case Floor(source, shift) if (
                 self.bytewise and self._graph.by_name[source].word is INT32 and shift in _NEAR_BYTES
             ):
                 bits = shift % 8
-                byte = f"(unsigned char)({source} >> {shift - bits})"
-                value = f"({source} >> {shift - bits + 8}) * {1 << 8 - bits} + ({byte} >> {bits})"
+                byte = f"({source} >> {shift - bits})" if shift > bits else source
+                value = f"(({source} >> {shift - bits + 8}) * {1 << 8 - bits})"
+                value += f" + (int32_t)((unsigned char){byte} >> {bits})"
             case Floor(source, shift):
                 value = f"{source} >> {shift}"
                 if self._graph.by_name[source].word is not node.word:
@@ -168,9 +176,7 @@ class Printer:
         notes = [self._meaning(node, term) for term in terms]
         if operation.constant:
             notes.append(f"{operation.constant * 2.0**node.exponent:.6g}")
-        text = "".join(f" {'-' if minus else '+'} {piece}" for minus, piece in pieces)
-        text = ("-" if pieces[0][0] else "") + text[3:]
-        whole = f"const {word.c_type} {name} = {text};"
+        whole = f"const {word.c_type} {name} = {_added(pieces)};"
         if word.is_float and len(whole) <= _WIDTH:
             return [Statement(whole)]
         if len(pieces) == 1 and not any(products):
@@ -197,9 +203,8 @@ class Printer:
             else:
                 step = f"= {'-' if minus else ''}{piece}"
             declaration = "" if index else f"{'const ' if len(pieces) == 1 else ''}{word.c_type} "
-            lines.append(
-                Statement(f"{declaration}{name} {step};", "" if word.is_float else notes[index])
-            )
+            note = "" if word.is_float or notes[index] == piece else notes[index]
+            lines.append(Statement(f"{declaration}{name} {step};", note))
         return lines
 
     def _product(self, node: Node, term: Term) -> tuple[bool, str]:
@@ -212,8 +217,8 @@ class Printer:
         if source.word is not node.word:
             value = f"({node.word.c_type}){value}"
         if node.word is INT32 and self.splits_products and self.pins and not is_sparse(term.factor):
-            self.helpers.add("times")
-            return False, f"{self.name}_times({value}, {self._number(term.factor, INT32)})"
+            self.helpers.add("mul_int32")
+            return False, f"{self.name}_mul_int32({value}, {self._number(term.factor, INT32)})"
         if (
             node.word is INT32
             and self.bytewise

@@ -10,6 +10,7 @@ from cases import (
     FLOAT32,
     FLOAT64,
     INT16,
+    INT24,
     STRICT,
     butter,
     decimate,
@@ -108,6 +109,54 @@ def test_any_bit_pattern_is_free_of_undefined_behaviour(tmp_path, name, target):
     checks = "-fsanitize=undefined,float-cast-overflow -fsanitize-undefined-trap-on-error"
     run(f"gcc {checks} -DSTATE_BYTES={compiled.state_bytes} main.c filter.c".split(), tmp_path)
     run([tmp_path / "a.out"], tmp_path)
+
+
+def named(name, *stages, input=INT24, **output):
+    spec = {"sample_rate": 1, "input": input, "output": output, "stage": list(stages)}
+    return firgen.from_dict(spec | {"name": name})
+
+
+def test_filters_with_awkward_names_share_a_program(tmp_path):
+    """Some start like another's private names, and some like those of C and its headers."""
+    need("gcc")
+    need("g++")
+    chains = ["a", "a_part1", "a_state", "a_state_part1", "FIRGEN_a", "a_H", "a_self"]
+    names = [*chains, "int", "class", "int32", "uint32", "size", "INT32_C", "FLT", "state"]
+    for gain, name in enumerate(names, 1):  # so that each has its own answer
+        stages = [taps([0.5, 0.25], decimate=2), seismometer(50)][: 1 + (name in chains)]
+        designed = named(name, *stages, input=FLOAT32 if name == "FLT" else INT24, gain=gain)
+        designed.compile("cortex-m4", self_test=True).write(tmp_path)
+    includes = "".join(f'#include "{name}.h"\n' for name in names)
+    passed = " && ".join(f"{name}_self_test()" for name in names)
+    (tmp_path / "main.c").write_text(f"{includes}int main(void) {{ return !({passed}); }}\n")
+    sources = ["main.c", *(f"{name}.c" for name in names)]
+    for compiler in ("gcc -std=c99", "g++ -xc++"):
+        run([*f"{compiler} {STRICT} -I.".split(), *sources], tmp_path)
+        run([tmp_path / "a.out"], tmp_path)
+
+
+@pytest.mark.parametrize("target", ["cortex-m0", "cortex-m4", "cortex-m55", "avr"])
+def test_no_filter_name_makes_a_helper_the_namesake_of_a_variable(target):
+    """As a helper NAME_high and a variable x_high would, in a filter called x."""
+    words = set()
+    for name in ("seismometer", "saturating", "compensated", "packed taps", "analytic"):
+        code = re.sub(r"(?s)/\*.*?\*/", "", built(name, target).files["filter.c"])
+        words |= set(re.findall(r"\w+", code))
+    own = {word for word in words if word.startswith("filter_")}
+    endings = tuple(word.removeprefix("filter") for word in own)
+    assert "_state" in endings
+    assert [word for word in words - own if word.endswith(endings)] == []
+
+
+@pytest.mark.parametrize(
+    ("target", "title", "integrates"),
+    [("cortex-m0", r": CIC of order \d", True), ("cortex-m4", r": FIR of .* of a CIC", False)],
+)
+def test_a_part_is_called_a_cic_only_if_it_is_built_as_one(target, title, integrates):
+    designed = firgen.load(resources.toml_files("templates/examples")["logger"])
+    code = designed.compile(target).files["logger.c"]
+    assert re.search(rf"Part 1, at 32000 Hz{title}", code)
+    assert ("logger_part1_integrate" in code) == integrates
 
 
 def test_fast_math_is_refused_by_the_c(tmp_path):
