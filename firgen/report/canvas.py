@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def _ticks(axis: Any, scale: str) -> None:
     elif scale == "log":
         axis.set_major_locator(LogLocator(subs=[1] if high > 200 * low else [1, 3], numticks=7))
     else:
-        axis.get_major_locator().set_params(numticks=5)
+        axis.get_major_locator().set_params(numticks=5 if low < 0 else 6)
     axis.set_major_formatter(FuncFormatter(lambda value, _: _numeral(value)))
     axis.set_minor_formatter(NullFormatter())
 
@@ -116,20 +117,33 @@ def time_unit(seconds: float) -> tuple[str, float]:
     return next((unit for unit in _TIME_UNITS if seconds >= 2 * unit[1]), _TIME_UNITS[-1])
 
 
+def angular_unit(sample_rate: float) -> tuple[str, float]:
+    return ("rad/day", 1 / _DAY) if sample_rate * _DAY <= 24 else ("rad/s", 1)
+
+
 def frequency_unit(sample_rate: float) -> tuple[str, float]:
     if sample_rate * _DAY <= 24:
         return "cycles a year", 1 / (365.25 * _DAY)
     return ("kHz", 1e3) if sample_rate > 2e5 else ("Hz", 1)
 
 
-def outline(x: Floats, y: Floats, peaks: bool = False) -> tuple[Floats, Floats]:
-    """The extremes of each column of a long curve, or only its `peaks`."""
+def outline(
+    x: Floats, y: Floats, peaks_below: float = -np.inf, logarithmic: bool = False
+) -> tuple[Floats, Floats]:
+    """The extremes of each column of a long curve; only its peak, where that is `peaks_below`."""
     if len(x) <= 4 * _COLUMNS:
         return x, y
-    width = -(-len(x) // _COLUMNS)
-    rows = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
-    starts = np.arange(len(rows)) * width
-    signs = (1,) if peaks else (1, -1)
-    picks = [starts + np.where(np.isnan(rows), -np.inf, sign * rows).argmax(1) for sign in signs]
-    kept = np.unique(np.concatenate([[0, len(x) - 1], *picks]))
-    return x[kept], y[kept]
+    edges = np.unique(
+        (np.geomspace if logarithmic else np.linspace)(1, len(x), _COLUMNS).astype(int)
+    )
+    kept = {0, len(x) - 1}
+    for start, end in pairwise(edges):
+        column = y[start:end]
+        gaps = np.flatnonzero(np.isnan(column))
+        kept.update(start + gaps[:1])
+        if len(gaps) == len(column):
+            continue
+        kept.add(top := start + int(np.nanargmax(column)))
+        if y[top] >= peaks_below:
+            kept.add(start + int(np.nanargmin(column)))
+    return x[sorted(kept)], y[sorted(kept)]

@@ -26,6 +26,7 @@ from firgen.report.canvas import (
 from firgen.report.subject import Subject
 
 _DEPTH_DB = 120  # shown below the peak, unless a mask reaches further
+_LOBES_DB = 30  # further down, lobes too narrow to draw are shown by their peaks
 _FLOOR_DB = -320  # below the peak; doubles know no more
 _STOPPED = 0.01  # of a FIR filter's peak; below it the phase only flips
 _MOST_ALIASES = 400_000
@@ -54,9 +55,9 @@ def _frequency_axis(axes: Axes, subject: Subject, hertz: Floats, linear: bool = 
     return unit
 
 
-def _curves(axes: Axes, x: Floats, curves: dict[str, Floats], peaks: bool = False) -> None:
+def _curves(axes: Axes, x: Floats, curves: dict[str, Floats], peaks_below: float = -np.inf) -> None:
     for name, values in curves.items():
-        axes.plot(*outline(x, values, peaks), label=name, **STYLES[name])
+        axes.plot(*outline(x, values, peaks_below), label=name, **STYLES[name])
 
 
 def _limit(axes: Axes, values: Floats, least_span: float) -> None:
@@ -96,13 +97,13 @@ def magnitude(subject: Subject) -> Plot:
         hertz, responses = subject.whole_axis
         unit, levels = _frequency_axis(axes, subject, hertz), _db(responses["ideal"])
         curves = {name: _db(values) for name, values in responses.items()}
-        _curves(axes, hertz / unit, curves, peaks=True)
         top, mask, depth = _peak(levels), subject.requirement, float(_DEPTH_DB)
+        _curves(axes, hertz / unit, curves, peaks_below=top - _LOBES_DB)
         if isinstance(mask, Mask) and 0 < mask.leak < 1:
             depth = 30 - 20 * math.log10(mask.leak)
         elif subject.view.memory and subject.view.decimation > 1:
             depth = 180
-        shown = np.concatenate([outline(hertz, c, True)[1] for c in curves.values()])
+        shown = np.concatenate([outline(hertz, c, top - _LOBES_DB)[1] for c in curves.values()])
         _limit(axes, np.clip(shown, top - depth, top + 20), 1)
         if isinstance(mask, Mask):
             _draw_mask(axes, subject, mask, unit)
@@ -125,9 +126,13 @@ def passband(subject: Subject) -> Plot | None:
     spans = wanted.passbands if isinstance(wanted, Mask) else (wanted.band,)
 
     def draw(axes: Axes) -> None:
-        grids = [subject.grid(max(a, 1e-4 * b) * subject.rate, b * subject.rate) for a, b in spans]
+        wide = bool(subject.lowest) and 0 < 30 * spans[0][0] < spans[-1][1]
+        grids = [
+            subject.grid((low or 1e-4 * high) * subject.rate, high * subject.rate, wide)
+            for low, high in spans
+        ]
         hertz = np.concatenate(grids)
-        unit = _frequency_axis(axes, subject, hertz, linear=True)
+        unit = _frequency_axis(axes, subject, hertz, linear=not wide)
         responses = subject.responses(hertz)
         responses.pop("analog", None)
         curves = {name: deviation(hertz, values) for name, values in responses.items()}
@@ -166,13 +171,26 @@ def passband(subject: Subject) -> Plot | None:
     return Plot(_of_stage(subject, "Pass band"), "What the stage must keep to is unshaded.", draw)
 
 
-def _passing(subject: Subject, hertz: Floats) -> Floats:
-    """1 where the phase means something, and NaN in the stop bands of FIR filters."""
+def _passing(subject: Subject) -> tuple[Floats, Floats, dict[str, Complexes]]:
+    """The axis as far as anything passes; on it 1, or NaN in FIR stop bands; and the responses."""
+    hertz, responses = subject.output_axis
     gain = np.ones(len(hertz))
     for segment in subject.view.segments:
         if isinstance(segment.response, Taps) and not segment.response.derivative:
             gain *= np.abs(response_of(segment.response, hertz * segment.spread / subject.rate))
-    return np.where(gain >= _STOPPED * gain.max(), 1.0, np.nan)
+    passes = gain >= _STOPPED * gain.max()
+    kept = np.abs(hertz) <= max(1.15 * np.abs(hertz[passes]).max(), np.sort(np.abs(hertz))[10])
+    shown = np.where(passes, 1.0, np.nan)[kept]
+    return hertz[kept], shown, {name: values[kept] for name, values in responses.items()}
+
+
+def _anchor(hertz: Floats, gain: Floats) -> int:
+    """Where turns of the phase are counted from: an end that passes, or the middle of what does."""
+    first = int(np.argmax(hertz > 0))
+    if gain[first] >= gain.max() / 10:
+        return first
+    passing = np.flatnonzero(gain >= gain.max() / 2)
+    return int(passing[-1 if passing[-1] == len(gain) - 1 else len(passing) // 2])
 
 
 def phase(subject: Subject) -> Plot:
@@ -181,12 +199,9 @@ def phase(subject: Subject) -> Plot:
     delay = float(lag) / subject.rate
 
     def draw(axes: Axes) -> None:
-        hertz, responses = subject.output_axis
-        shown, curves = _passing(subject, hertz), {}
+        (hertz, shown, responses), curves = _passing(subject), {}
         known = np.isfinite(shown * responses["ideal"])
-        # Turns are counted from the lowest frequency that passes well.
-        gain = np.where(known, np.abs(responses["ideal"]), 0)
-        anchor = int(np.argmax((gain >= gain.max() / 2) * known * (1 + (hertz > 0))))
+        anchor = _anchor(hertz, np.where(known, np.abs(responses["ideal"]), 0))
         for name, values in responses.items():
             late = delay + subject.fit_delay * (name != "analog")
             angles = np.nan_to_num(np.angle(values * np.exp(2j * np.pi * hertz * late)))
@@ -222,13 +237,14 @@ def difference(subject: Subject) -> Plot | None:
             if name in responses:
                 late = np.exp(-2j * np.pi * hertz * subject.fit_delay * (name == "analog"))
                 levels = np.maximum(_db(responses[name] * late - ideal), floor)
-                x, y = outline(hertz / unit, levels, peaks=True)
+                x, y = outline(hertz / unit, levels, peaks_below=np.inf)
                 axes.plot(x, y, color=colour, linewidth=1.5, label=label)
                 shown.append(y)
         _limit(axes, np.concatenate(shown), 20)
         axes.set_ylabel("Size of the difference (dB)")
 
     caption = "Of the complex responses, so it counts errors of gain and of phase alike."
+    caption += f" Doubles cannot resolve less than {-_FLOOR_DB} dB below the peak."
     return Plot(
         "Difference", caption + " The fit's delay is left out." * bool(subject.fit_delay), draw
     )
@@ -236,9 +252,10 @@ def difference(subject: Subject) -> Plot | None:
 
 def group_delay(subject: Subject) -> Plot:
     def draw(axes: Axes) -> None:
-        hertz, responses = subject.output_axis
+        hertz, shown, responses = _passing(subject)
         step = np.maximum(np.gradient(hertz) / 100, 1e-9 * np.abs(hertz))
-        shown, after = _passing(subject, hertz), subject.responses(hertz + step)
+        after, gain = subject.responses(hertz + step), np.abs(responses["ideal"])
+        shown[(step < 1e-6 * np.abs(hertz)) & (gain < 1e-3 * np.nanmax(gain))] = np.nan  # in a null
         # Squaring hides the half turn at a zero on the unit circle.
         curves = {
             name: -np.angle((after[name] / values) ** 2) / (4 * np.pi * step) * shown

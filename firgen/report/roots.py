@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq_poly
 
 from firgen.design import wording
-from firgen.design.balls import precise, to_complex
+from firgen.design.balls import precise, rational, to_complex
 from firgen.design.chain import Response
 from firgen.design.response import continuous
-from firgen.design.spectrum import Complexes
+from firgen.design.spectrum import Complexes, Floats
 from firgen.design.system import System
-from firgen.report.canvas import BLUE, GREY, RED, Axes, Plot
+from firgen.report.canvas import BLUE, GREY, RED, Axes, Plot, angular_unit
 from firgen.report.subject import Subject
 
 CONVENTIONS = ("engineering", "exploration")
@@ -54,9 +55,20 @@ def _z_roots(response: Response) -> _Roots | None:
         return _Roots(np.repeat(nulls, response.cic_order), poles)
     if len(response) > MOST_TAPS:
         return None
-    values = response.values
-    zeros = np.roots(np.where(np.abs(values) > 1e-30 * np.abs(values).max(), values, 0)) - 1
-    return _Roots(np.where(np.abs(zeros) < 1e-7, 0, zeros).astype(complex), poles)
+    factors = [(response.values, 1)]
+    if response.real:  # exactly, for doubles would scatter a multiple zero
+        exact = fmpq_poly([rational(tap) for tap in reversed(response.parts[0])])
+        factors = [(_falling(factor), times) for factor, times in exact.factor_squarefree()[1]]
+    found = (
+        np.repeat(np.roots(np.where(np.abs(taps) > 1e-30 * np.abs(taps).max(), taps, 0)), times)
+        for taps, times in factors
+    )
+    return _Roots(np.concatenate([np.zeros(0, complex), *found]) - 1, poles)
+
+
+def _falling(polynomial: fmpq_poly) -> Floats:
+    largest = max(map(abs, polynomial.coeffs()))
+    return np.array([float(value / largest) for value in reversed(polynomial.coeffs())])
 
 
 def _reciprocal(roots: _Roots) -> _Roots:
@@ -65,7 +77,7 @@ def _reciprocal(roots: _Roots) -> _Roots:
     return _Roots(np.append(zeros, [-1] * (len(roots.poles) - len(roots.zeros))), poles)
 
 
-def _scatter(axes: Axes, roots: _Roots, shift: float, middle: float, reach: float) -> None:
+def _scatter(axes: Axes, roots: _Roots, shift: float, reach: float) -> None:
     """A square view. A number beside a root is its multiplicity."""
     size = 8 if len(roots.zeros) < 60 else 4.5
     written: list[complex] = []
@@ -73,7 +85,7 @@ def _scatter(axes: Axes, roots: _Roots, shift: float, middle: float, reach: floa
         ("zeros", roots.zeros + shift, "o", BLUE, 1),
         ("poles", roots.poles + shift, "x", RED, -1),
     ):
-        values = values[np.maximum(abs(values.real - middle), abs(values.imag)) <= reach]
+        values = values[np.maximum(abs(values.real), abs(values.imag)) <= reach]
         _, first, counts = np.unique(np.round(values / reach, 7), True, return_counts=True)
         points = values[first]
         if len(points):
@@ -91,7 +103,7 @@ def _scatter(axes: Axes, roots: _Roots, shift: float, middle: float, reach: floa
                     color=colour,
                     va="center",
                 )
-    axes.set(xlim=(middle - reach, middle + reach), ylim=(-reach, reach))
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     axes.set_aspect("equal")
 
 
@@ -103,15 +115,16 @@ def _outside(roots: _Roots, shift: float, reach: float) -> str:
 
 def s_plane(subject: Subject) -> list[Plot]:
     """The whole plane, and then any closer views of s = 0."""
-    roots = _offsets(continuous(subject.view), 0)
+    (name, unit), given = angular_unit(subject.rate), _offsets(continuous(subject.view), 0)
+    roots = _Roots(given.zeros / unit, given.poles / unit)
     if not roots.both.size:
         return []
 
     def view(title: str, reach: float) -> Plot:
         def draw(axes: Axes) -> None:
             axes.axvline(0, color=GREY, linewidth=0.9)
-            _scatter(axes, roots, 0, 0, reach)
-            axes.set(xlabel="Re s (rad/s)", ylabel="Im s (rad/s)")
+            _scatter(axes, roots, 0, reach)
+            axes.set(xlabel=f"Re s ({name})", ylabel=f"Im s ({name})")
 
         caption = "Stable poles lie left of the line. A number is a multiplicity."
         return Plot(title, caption + _outside(roots, 0, reach), draw)
@@ -139,7 +152,7 @@ def z_plane(subject: Subject, part: int, convention: str) -> Sequence[Plot]:
             angle = min(np.pi, 2 * reach) if close else np.pi
             circle = np.expm1(1j * np.linspace(-angle, angle, 200)) + (not close)
             axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.9)
-            _scatter(axes, roots, not close, 0, reach)
+            _scatter(axes, roots, not close, reach)
             real = "Re z \N{MINUS SIGN} 1" if close else "Re z"
             axes.set(xlabel=f"{real} (no unit)", ylabel="Im z (no unit)")
 
@@ -149,4 +162,7 @@ def z_plane(subject: Subject, part: int, convention: str) -> Sequence[Plot]:
     sizes = np.abs(roots.both + 1)
     whole = 1.22 * float(sizes[sizes <= _FARTHEST].max(initial=1))
     recursive = isinstance(segment.response, System)
-    return [view(whole, False), *(view(r, True) for r in roots.closer_views(1) if recursive)]
+    return [
+        view(whole, False),
+        *(view(r, True) for r in roots.closer_views(_FARTHEST) if recursive),
+    ]

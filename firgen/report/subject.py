@@ -83,6 +83,8 @@ class Subject:
     def lowest(self) -> float | None:
         """Where a logarithmic axis starts. None if a linear one shows more."""
         slowest = np.abs(self.resonances).min(initial=self.rate)
+        if not self.view.has_steady_state:
+            slowest = min(slowest, self.output_nyquist / 100)
         if self.view.decimation > 8:
             return float(min(slowest / 30, self.output_nyquist / 30))
         return float(slowest / 30) if slowest < _SLOW * self.rate else None
@@ -93,7 +95,9 @@ class Subject:
         count = min(_MOST_POINTS, max(_POINTS, int(_POINTS_A_LOBE * lobes)))
         points = [np.geomspace(low, high, count) if logarithmic else np.linspace(low, high, count)]
         around = np.sinh(np.linspace(-3, 3, 16))
-        points += [abs(f.real) + f.imag * around for f in self.resonances if f.imag]
+        for root in self.resonances:  # one on the unit circle has no width, and is approached
+            width = max(abs(root.imag), 1e-6 * abs(root.real))
+            points.append(abs(root.real) + width * around)
         if isinstance(mask := self.requirement, Mask):
             points.append(np.ravel(mask.passbands + mask.stopbands) * self.rate)
         hertz = np.unique(np.concatenate(points))

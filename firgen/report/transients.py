@@ -53,13 +53,20 @@ def _outputs(subject: Subject) -> tuple[int, bool]:
             needed = max(needed, decay * segment.spread)
             shown = max(shown, (span if span < math.inf else 100) * segment.spread)
     inputs = min(shown + 1.05 * chain.memory, _MOST_WORK / max(4, len(chain.poles)))
-    return max(8, math.ceil(inputs / chain.decimation) + 2), inputs < needed / 2
+    return max(8, math.ceil(inputs / chain.decimation) + 2), bool(inputs < needed / 2)
 
 
 def _time_axis(axes: Axes, count: int, interval: float) -> Floats:
     name, unit = time_unit(count * interval)
     axes.set_xlabel(f"Time ({name})")
     return np.arange(count, dtype=np.float64) * (interval / unit)
+
+
+def _has_two_time_scales(curve: Floats, step: bool, direct: bool) -> bool:
+    """Whether nearly all of the change would fall into the first pixels of a linear axis."""
+    changes = np.diff(curve, axis=0) if step else curve[direct:]
+    energy = np.cumsum((changes / (np.abs(changes).max() or 1)) ** 2 @ np.ones(curve.shape[1]))
+    return len(energy) > 200 and bool(energy[len(energy) // 40] > 0.9 * energy[-1] > 0)
 
 
 def response(subject: Subject, step: bool) -> Plot:
@@ -76,6 +83,11 @@ def response(subject: Subject, step: bool) -> Plot:
                 "analog": time_response(chain, count, step, True, _in_doubles) * scale
             } | curves
         times = _time_axis(axes, count, float(chain.output_interval))
+        if logarithmic := _has_two_time_scales(curves["ideal"], step, direct):
+            axes.set_xscale(
+                "symlog", linthresh=10.0 ** math.ceil(math.log10(times[1])), linscale=0.5
+            )
+            axes.set_xlim(0, times[-1])
         for name, curve in curves.items():
             for part in range(chain.output_parts if subject.two_sided else 1):
                 style, label = dict(STYLES[name]), name
@@ -84,7 +96,9 @@ def response(subject: Subject, step: bool) -> Plot:
                     style["marker"] = "." * (count < _DOTTED)
                     label = ("real", "imaginary")[part] if subject.two_sided else name
                 label = "_" if name == "analog" and part else label
-                axes.plot(*outline(times, curve[:, part]), label=label, **style)
+                axes.plot(
+                    *outline(times, curve[:, part], logarithmic=logarithmic), label=label, **style
+                )
         if direct and (rest := np.concatenate([curve[1:] for curve in curves.values()])).any():
             low, high = min(rest.min(), 0), max(rest.max(), 0)
             axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))

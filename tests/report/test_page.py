@@ -1,0 +1,130 @@
+"""Every example's page, as Chromium lays it out."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from cases import FLOAT32, make, need, write_spec
+from playwright.sync_api import sync_playwright
+
+from firgen import resources
+
+pytestmark = pytest.mark.usefixtures("short_signals")
+
+FAULTS = """() => {
+  const faults = [], root = document.documentElement;
+  if (root.scrollWidth > root.clientWidth) faults.push('the page scrolls sideways');
+  for (const details of document.querySelectorAll('details')) details.open = true;
+  for (const svg of document.querySelectorAll('svg')) {
+    const title = svg.parentElement.getAttribute('aria-label'), frame = svg.getBoundingClientRect();
+    const texts = [...svg.querySelectorAll('text')]
+      .map(t => [t.textContent, t.getBoundingClientRect()]);
+    if (texts.filter(([text]) => /\\(.+\\)$/.test(text)).length < 2)
+      faults.push(`${title}: no units`);
+    texts.forEach(([text, a], index) => {
+      if (Math.min(a.height, a.width * 3) < 9) faults.push(`${title}: ${text} is too small`);
+      if (a.left < frame.left - 1 || a.right > frame.right + 1 || a.top < frame.top - 2 ||
+          a.bottom > frame.bottom + 2) faults.push(`${title}: ${text} is cut off`);
+      for (const [other, b] of texts.slice(0, index)) {
+        if (Math.min(a.right, b.right) > Math.max(a.left, b.left) - 1 &&
+            Math.min(a.bottom, b.bottom) > Math.max(a.top, b.top) + 2)
+          faults.push(`${title}: ${text} collides with ${other}`);
+      }
+    });
+  }
+  return faults;
+}"""
+
+
+@pytest.fixture(scope="module")
+def tab():
+    need("chromium")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        yield browser.new_context(offline=True).new_page()
+        browser.close()
+
+
+def layout_faults(tab, path):
+    faults = []
+    for width in (1280, 390):
+        tab.set_viewport_size({"width": width, "height": 800})
+        tab.goto(Path(path).resolve().as_uri())
+        faults += tab.evaluate(FAULTS)
+    return faults
+
+
+@pytest.mark.parametrize("example", resources.toml_files("templates/examples"))
+def test_each_example_reads_well_on_a_laptop_and_a_phone(cli, tab, example):
+    cli("init", example)
+    result = cli("report", "--target", "cortex-m4", "-o", "page.html")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert not re.search(r"https?:|<script|<link|\bsrc=|\bnan\b", Path("page.html").read_text())
+    assert layout_faults(tab, "page.html") == []
+    verdict = dict(
+        zip(
+            *(tab.locator(f".verdict {tag}").all_inner_texts() for tag in ("dt", "strong")),
+            strict=True,
+        )
+    )
+    assert list(verdict)[:7] == [
+        "Stability",
+        "Proved error",
+        "Output range",
+        "Delay",
+        "Cycles",
+        "Flash",
+        "RAM",
+    ]
+    assert (verdict["Verification"], verdict["Flash"][-5:]) == ("passed", "bytes")
+    assert tab.locator("svg").count() >= 7
+
+
+def test_the_layout_check_sees_a_collision(cli, tab):
+    write_spec()
+    cli("report", "-o", "page.html")
+    text = Path("page.html").read_text()
+    Path("bad.html").write_text(re.sub(r"(<text [^>]*>Gain \(dB\)</text>)", r"\1\1", text))
+    assert "Magnitude: Gain (dB) collides with Gain (dB)" in layout_faults(tab, "bad.html")
+
+
+def test_the_figures_are_those_of_emit_and_verify(cli, tab):
+    write_spec(more="[require]\ncycles = 1")
+    Path("<b>in.csv").write_text("<i>x\n" + "1000\n-2000\n" * 50)
+    result = cli("report", "--target", "cortex-m4", "--input", "<b>in.csv", "-o", "page.html")
+    assert (result.exit_code, "verify fails" in result.stderr) == (0, True)
+    assert layout_faults(tab, "page.html") == []
+    page, verified = tab.inner_text("body"), cli("verify", "--target", "cortex-m4").stdout
+    cycles, flash = re.search(r"(?s)sample: ([\d.]+) in.*Bytes: ([\d,]+)", verified).groups()
+    bound = re.search(r"under [\d.]+ count", cli("emit", "--target", "cortex-m4").stdout)[0]
+    for words in (f"Cycles\n{cycles}", f"Flash\n{flash} bytes", bound, "FAILED", "<b>in.csv"):
+        assert words in page
+    assert tab.locator("b, i").count() == 0
+    assert tab.locator("#recording + .plots h3").all_inner_texts() == ["Input", "Output", "Error"]
+    rows = [row.split("\t") for row in tab.locator("table:has(.marked) tr").all_inner_texts()[1:]]
+    assert all(float(limit) >= float(proved) for limit, proved, *_ in rows)
+    assert [row[0] for row in rows] == ["0.501", "0.55", "1", "4", "100"]
+
+
+def test_without_a_compiler_the_page_says_what_is_estimated(cli, monkeypatch):
+    write_spec()
+    monkeypatch.setenv("CC", "no-such-compiler")
+    result = cli("report", "-o", "page.html")
+    assert (result.exit_code, "not tested" in result.stderr) == (0, True)
+    assert all(words in Path("page.html").read_text() for words in ("not run", "(estimated)"))
+
+
+def test_a_marginal_filter_has_a_page(tmp_path, tab):
+    integrator = {"kind": "ode", "y": [0, 1], "x": [1]}
+    make(integrator, input=FLOAT32, allow_marginal=True).compile().report(tmp_path / "p.html")
+    assert layout_faults(tab, tmp_path / "p.html") == []
+    assert "No bound" in tab.inner_text(".verdict")
+
+
+def test_the_page_never_replaces_an_input(cli):
+    write_spec()
+    Path("in.csv").write_text("1\n")
+    for name in ("firgen.toml", "in.csv"):
+        assert "would overwrite" in cli("report", "--input", "in.csv", "-o", name).stderr
