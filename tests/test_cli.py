@@ -10,8 +10,8 @@ from firgen.emit import files
 
 
 @pytest.mark.parametrize("example", resources.toml_files("templates/examples"))
-@pytest.mark.usefixtures("short_signals")
-def test_each_example_from_init_to_verify(cli, example):
+def test_each_example_from_init_to_emit(cli, example):
+    """The tests of the report verify each."""
     assert cli("init", example).exit_code == 0
     name = json.loads(cli("design", "--json").stdout)["name"]
     assert cli("design").stdout.startswith(name)
@@ -19,6 +19,10 @@ def test_each_example_from_init_to_verify(cli, example):
     assert sorted(path.name for path in Path("a b/c").iterdir()) == [
         f"{name}.{e}" for e in ("c", "h", "json")
     ]
+
+
+def test_verify_reports_the_costs(cli):
+    cli("init", "rc")
     result = cli("verify", "--target", "cortex-m4")
     assert result.exit_code == 0
     assert all(

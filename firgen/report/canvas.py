@@ -1,4 +1,4 @@
-"""What all plots share: their look, their units, and their way into a page."""
+"""What all plots share: their look, and their way into a page."""
 
 import io
 import re
@@ -30,8 +30,6 @@ STYLES: dict[str, dict[str, Any]] = {
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": ":"}
 _INCHES = 4.6, 3.4  # so that 10-point text is still 10 pixels on a phone
 _COLUMNS = 600
-_DAY = 86400
-_TIME_UNITS = (("yr", 365.25 * _DAY), ("d", _DAY), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
 
 @dataclass(frozen=True)
@@ -110,21 +108,6 @@ def inline(plot: Plot, key: str) -> str:
         figure, (axes,) = new_figure()
         plot.onto(axes)
         return svg(figure, key)
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    """For an axis that reaches so far."""
-    return next((unit for unit in _TIME_UNITS if seconds >= 2 * unit[1]), _TIME_UNITS[-1])
-
-
-def angular_unit(sample_rate: float) -> tuple[str, float]:
-    return ("rad/day", 1 / _DAY) if sample_rate * _DAY <= 24 else ("rad/s", 1)
-
-
-def frequency_unit(sample_rate: float) -> tuple[str, float]:
-    if sample_rate * _DAY <= 24:
-        return "cycles a year", 1 / (365.25 * _DAY)
-    return ("kHz", 1e3) if sample_rate > 2e5 else ("Hz", 1)
 
 
 def outline(

@@ -19,11 +19,10 @@ from firgen.report.canvas import (
     STYLES,
     Axes,
     Plot,
-    frequency_unit,
     outline,
-    time_unit,
 )
 from firgen.report.subject import Subject
+from firgen.report.units import frequency_unit, time_unit
 
 _DEPTH_DB = 120  # shown below the peak, unless a mask reaches further
 _LOBES_DB = 30  # further down, lobes too narrow to draw are shown by their peaks

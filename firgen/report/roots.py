@@ -12,8 +12,9 @@ from firgen.design.chain import Response
 from firgen.design.response import continuous
 from firgen.design.spectrum import Complexes, Floats
 from firgen.design.system import System
-from firgen.report.canvas import BLUE, GREY, RED, Axes, Plot, angular_unit
+from firgen.report.canvas import BLUE, GREY, RED, Axes, Plot
 from firgen.report.subject import Subject
+from firgen.report.units import angular_unit
 
 CONVENTIONS = ("engineering", "exploration")
 MOST_TAPS = 512  # more zeros are a blur, and take long to find

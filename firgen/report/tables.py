@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from firgen.design import wording
+from firgen.design.delay import group_delay
 from firgen.design.taps import Taps
 from firgen.emit import datasheet
 from firgen.emit.files import emit
@@ -15,6 +16,7 @@ from firgen.graph import Cic, Delay, Dot, FirProgram, Line, Node, Sum
 from firgen.prove.chain import worst_case_gain
 from firgen.realize.job import Piece
 from firgen.realize.search import Realization, realize
+from firgen.report.units import time_unit
 from firgen.target import BLOCK
 from firgen.verify.checks import emulate, measure_costs
 from firgen.verify.result import Costs
@@ -40,7 +42,9 @@ def verdict(realization: Realization, costs: Costs | None) -> list[tuple[str, st
     """Each with its label, its figure and what qualifies that."""
     chain, proof, target = realization.chain, realization.proof, realization.target
     sheet, word = dict(datasheet.rows(realization)), chain.spec.output_word
-    delay, _, delay_note = sheet["Delay"].partition(" (")
+    delay = group_delay(chain)
+    unit, seconds = time_unit(2 * abs(delay.seconds) or 2)
+    where = "every frequency" if delay.at_hz is None else wording.frequency(delay.at_hz)
     error, error_note = "No bound", "the filter is marginal"
     if proof:
         error, _, error_note = sheet["Error"].partition(" for ")
@@ -59,11 +63,15 @@ def verdict(realization: Realization, costs: Costs | None) -> list[tuple[str, st
         ),
         ("Proved error", error, error_note),
         ("Output range", reach.removeprefix("never beyond ").replace("+-", "±"), kind),
-        ("Delay", delay, delay_note.replace(")", "")),
+        (
+            "Delay",
+            f"{delay.seconds / seconds:.{4 if delay.at_hz is not None else 9}g} {unit}",
+            f"the group delay at {where}",
+        ),
         (
             target.counts.capitalize(),
             f"{costs.block_cycles:,.1f}" if costs else f"about {realization.cycles:,}",
-            f"{each}, {costs.step_cycles:,.1f} singly ({how})" if costs else f"{each} (estimated)",
+            f"{each}; singly {costs.step_cycles:,.1f} ({how})" if costs else f"{each} (estimated)",
         ),
         (
             "Flash",

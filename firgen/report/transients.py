@@ -14,8 +14,9 @@ from firgen.design.response import continuous, time_response
 from firgen.design.spectrum import Floats
 from firgen.design.taps import Taps
 from firgen.realize.search import Realization
-from firgen.report.canvas import BLUE, GREEN, RED, STYLES, Axes, Plot, outline, time_unit
+from firgen.report.canvas import BLUE, GREEN, RED, STYLES, Axes, Plot, outline
 from firgen.report.subject import Subject
+from firgen.report.units import time_unit
 from firgen.verify.error import ideal_error
 from firgen.verify.reference import run_reference
 from firgen.verify.signals import Signal

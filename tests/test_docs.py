@@ -1,0 +1,161 @@
+"""The manual's commands and examples, run as they are written."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+from cases import need, write_spec
+
+import firgen
+from firgen.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pytestmark = pytest.mark.usefixtures("short_signals")
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text_of(page))
+    return [code for kind, code in found if kind == language]
+
+
+def pages_with(language):
+    return [str(page.relative_to(ROOT)) for page in PAGES if blocks(page, language)]
+
+
+def commands(page):
+    """In shell blocks and recipes; and in running text, where they have an option or a file."""
+    lines = "\n".join(blocks(page, "sh") + blocks(page, "yaml"))
+    found = re.findall(r"(?m)(?:^|run: |entry: )firgen (.*)", lines)
+    inline = re.findall(r"`firgen ((?:[a-z]+ [^`]*-o [^`]*)|design|targets)`", text_of(page))
+    return [command for command in found + inline if not re.search(r"\b[A-Z]{3,}|\.\.\.", command)]
+
+
+def shell(script):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["bash", "-ec", script], env={**os.environ, "PATH": path}, check=True)
+
+
+@pytest.mark.parametrize("page", [str(p.relative_to(ROOT)) for p in PAGES if commands(p)])
+def test_the_commands_run(cli, page):
+    need("arm-none-eabi-gcc")
+    cli("init")
+    obspy.Trace(np.arange(500, dtype="i4"), {"sampling_rate": 100}).write("quake.mseed", "MSEED")
+    for command in commands(page):
+        words = shlex.split(command.replace("*.toml", "firgen.toml"), comments=True)
+        if ">" not in words:
+            result = cli(*words)
+            assert result.exit_code == 0, command + result.output
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_the_python_runs(cli, page):
+    cli("init")
+    exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_readmes_spec_is_that_of_init(cli):
+    cli("init")
+    Path("readme.toml").write_text(blocks("README.md", "toml")[0])
+    assert firgen.load("readme.toml").summary() == firgen.load().summary()
+
+
+def test_the_readmes_headline_is_what_verify_measures(cli):
+    need("arm-none-eabi-gcc")
+    cli("init")
+    (run,) = json.loads(cli("verify", "--target", "cortex-m4", "--json").stdout)["runs"]
+    bound, cycles = re.search(r"within ([\d.]+) count, at (\d+) mod", text_of("README.md")).groups()
+    assert float(bound) - 0.01 < run["error_bound"] <= float(bound)
+    assert round(run["costs"]["block_cycles"]) == int(cycles)
+
+
+def test_the_requirements_of_the_ci_page_hold(cli):
+    cli("init")
+    Path("firgen.toml").write_text(
+        Path("firgen.toml").read_text() + blocks("docs/ci.md", "toml")[0]
+    )
+    result = cli("verify", "--target", "cortex-m4")
+    assert (result.exit_code, result.stdout.count("; at ")) == (0, 6)
+
+
+def test_the_response_stage_of_the_instruments_page_loads(cli):
+    (block,) = blocks("docs/instruments.md", "toml")
+    stage = tomllib.loads(block)["stage"][0]
+    inventory = obspy.read_inventory().select(station="FUR", channel="HHZ")
+    inventory[0].code, inventory[0][0].code, inventory[0][0][0].location_code, _ = stage[
+        "channel"
+    ].split(".")
+    inventory.write(stage["file"], "STATIONXML")
+    Path("firgen.toml").write_text('sample_rate = 100\n[input]\ntype = "int32"\n' + block)
+    assert abs(firgen.load().frequency_response([1], analog=True)) == pytest.approx(1)
+
+
+def test_the_readmes_c_builds_by_the_recipes_for_cmake_and_make(cli):
+    for tool in ("cmake", "make"):
+        need(tool)
+    cli("init")
+    Path("firgen.toml").rename("broadband.toml")
+    write_spec("decimator.toml", "decimator")
+    include, body = blocks("README.md", "c")[0].split("\n\n")
+    start = "int main(void) { int32_t samples[1] = {9000}; size_t count = 1;"
+    Path("main.c").write_text(f"{include}\n{start}\n{body}return samples[0] != 8997; }}\n")
+    project = (
+        "cmake_minimum_required(VERSION 3.20)\nproject(f C)\nadd_executable(firmware main.c)\n"
+    )
+    Path("CMakeLists.txt").write_text(project + blocks("docs/builds.md", "cmake")[0])
+    Path("Makefile").write_text("".join(blocks("docs/builds.md", "make")))
+    shell(
+        blocks("docs/builds.md", "sh")[0] + "cmake --build build; build/firmware; make; ./firmware"
+    )
+
+
+def test_the_declarations_of_the_c_page_are_those_of_the_header(cli):
+    write_spec(name="NAME")
+    cli("emit", "--target", "generic")
+    header = " ".join(Path("NAME.h").read_text().split())
+    declarations = re.findall(r"(?m)^\w[^{\n]*?;", blocks("docs/c.md", "c")[0])
+    assert len(declarations) == 6
+    assert [text for text in declarations if text not in header] == []
+
+
+def test_the_cmsis_page_shows_what_export_prints(cli, monkeypatch):
+    monkeypatch.setattr("firgen.verify.signals._POLE_SAMPLES", 1 << 20)
+    cli("init")
+    command, printed = blocks("docs/cmsis.md", "")[0].split("\n", 1)
+    assert cli(*command.split()[2:]).stdout == printed
+
+
+def test_the_synopsis_has_each_command_and_option_and_no_other():
+    synopsis = blocks("docs/commands.md", "")[0]
+    listed = {
+        entry.split()[0]: set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", entry))
+        for entry in synopsis.split("firgen ")[1:]
+    }
+    offered = {
+        name: {option.opts[0] for option in command.params if option.opts[0][0] == "-"}
+        for name, command in main.commands.items()
+        if not command.hidden
+    }
+    assert listed == offered | {"--cmake-dir": {"--cmake-dir"}}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", text_of(target)) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    assert page.name == "README.md" or f"docs/{page.name}" in text_of("README.md")
