@@ -1,15 +1,14 @@
-"""The Python API. The command line is a thin layer over it."""
+"""The Python API of an ideal filter. The command line is a thin layer over it."""
 
 import os
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from firgen.compiled import Compiled, StrPath, settling
 from firgen.design import response, summary
 from firgen.design.balls import to_complex
 from firgen.design.chain import Chain, design, retarget
@@ -18,31 +17,14 @@ from firgen.design.ideal import run_ideal
 from firgen.design.spectrum import Complexes
 from firgen.design.system import System, cascade
 from firgen.design.taps import Taps
-from firgen.disk import protect, touch, write_files
-from firgen.emit import datasheet
-from firgen.emit.depfile import depfile as dependency_rule
-from firgen.emit.stale import stale_files
-from firgen.errors import FirgenError, FirgenWarning, suggest
-from firgen.formats.filtering import filtered, range_warning, signals
-from firgen.formats.recording import open_recording, write_recording
+from firgen.errors import FirgenError, suggest, warn
 from firgen.formats.scipy_systems import system_stages
-from firgen.formats.stationxml import DEFAULT_CHANNEL, station_xml
-from firgen.realize.search import Realization, realize
+from firgen.realize.search import realize
 from firgen.spec.document import Document
 from firgen.spec.model import Spec
 from firgen.spec.read import parse_spec, read_spec
 from firgen.target import load_target
-from firgen.verify.reference import emitted_files, run_reference
-from firgen.verify.result import Verification
-from firgen.verify.samples import Samples, admitted, beyond_range, from_parts, to_parts
-from firgen.verify.shipped import read_shipped
-from firgen.verify.signals import Signal
-from firgen.verify.toolchain import Build, words
-
-if TYPE_CHECKING:
-    from firgen.verify.host import Host
-
-StrPath = str | os.PathLike[str]
+from firgen.verify.samples import Samples, admitted, from_parts, to_parts
 
 
 def load(path: StrPath = "firgen.toml") -> "Filter":
@@ -90,18 +72,8 @@ def from_scipy(
 def _filter(spec: Spec) -> "Filter":
     chain = design(spec, load_target("generic"))
     for message in chain.warnings:
-        _warn(message)
+        warn(message)
     return Filter(chain)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FirgenWarning, stacklevel=4)
-
-
-def _cell(chain: Chain, realization: Realization | None) -> str:
-    from firgen.report.page import cell
-
-    return cell(chain, realization)
 
 
 class Filter:
@@ -114,7 +86,9 @@ class Filter:
         return f"<Filter {self.name}: {self._chain.description}>"
 
     def _repr_html_(self) -> str:
-        return _cell(self._chain, None)
+        from firgen.report.page import cell
+
+        return cell(self._chain, None)
 
     @property
     def name(self) -> str:
@@ -202,7 +176,7 @@ class Filter:
                 "they hold a NaN or an infinity.",
                 "Remove it, or set non_finite in [input].",
             )
-        start = _start(values, settle and chain.has_steady_state)
+        start = settling(values, settle and chain.has_steady_state)
         return from_parts(run_ideal(chain.responses, values, start).high)
 
     def compile(
@@ -214,188 +188,3 @@ class Filter:
             raise FirgenError("optimize", cause, suggest(str(optimize), ("speed", "size")))
         core = load_target(os.fspath(target))
         return Compiled(realize(retarget(self._chain, core), core, optimize == "size"), self_test)
-
-
-def _start(parts: Samples, settle: bool) -> Samples | None:
-    return parts[0] if settle and len(parts) else None
-
-
-class Compiled:
-    """A filter in proved arithmetic for one target. Made by `Filter.compile`.
-
-    With `settle=True`, a method starts as if the first sample had always been the input.
-    """
-
-    def __init__(self, realization: Realization, self_test: bool = False) -> None:
-        self._self_test = self_test
-        self._realization = realization
-        self._chain = realization.chain
-
-    def __repr__(self) -> str:
-        return f"<Compiled {self._chain.spec.name} for {self._realization.target.name}>"
-
-    def _repr_html_(self) -> str:
-        return _cell(self._chain, self._realization)
-
-    @property
-    def error_bound(self) -> float | None:
-        """Proved, in output units. None for a marginal filter."""
-        proof = self._realization.proof
-        return proof.error_bound if proof else None
-
-    @property
-    def state_bytes(self) -> int:
-        return self._realization.state_bytes
-
-    @property
-    def files(self) -> dict[str, str]:
-        """The text of NAME.h, NAME.c and NAME.json, by file name."""
-        return emitted_files(self._realization, self._self_test)
-
-    def describe(self) -> str:
-        """The figures at the top of NAME.h."""
-        return "\n".join(f"{label:<8} {text}" for label, text in datasheet.rows(self._realization))
-
-    def write(
-        self,
-        directory: StrPath = ".",
-        *,
-        arduino: bool = False,
-        depfile: StrPath | None = None,
-        stamp: StrPath | None = None,
-    ) -> list[Path]:
-        """Write the files that are missing or differ, and return their paths."""
-        contents = {
-            path: text.encode() for path, text in self._laid_out(directory, arduino).items()
-        }
-        rule, mark = (None if path is None else Path(path) for path in (depfile, stamp))
-        protect(self._inputs, [*contents, rule, mark])
-        if rule:
-            contents[rule] = dependency_rule([mark] if mark else list(contents), self._inputs)
-        changed = write_files(contents)
-        if mark:
-            touch(mark)
-        return changed
-
-    def check(self, directory: StrPath = ".", *, arduino: bool = False) -> list[str]:
-        """What differs between the files there and those that `write` gives. Empty if nothing."""
-        return stale_files(self._laid_out(directory, arduino))
-
-    def _laid_out(self, directory: StrPath, arduino: bool) -> dict[Path, str]:
-        files = self.files
-        if arduino:
-            from firgen.emit.arduino import library
-
-            files = library(self._realization, files)
-        return {Path(directory, name): text for name, text in files.items()}
-
-    @property
-    def _inputs(self) -> list[Path]:
-        return [*self._chain.spec.document.files, self._realization.target.path]
-
-    def export(
-        self,
-        path: StrPath,
-        format: str = "stationxml",
-        *,
-        channel: str | None = None,
-        kernel: str | None = None,
-    ) -> str | None:
-        """Write the C's response for a data centre, or tables for CMSIS-DSP with their error."""
-        options = {"stationxml": ("kernel", kernel), "cmsis": ("channel", channel)}
-        if format not in options:
-            raise FirgenError("format", f"{format!r} is not known.", suggest(format, options))
-        if (foreign := options[format])[1] is not None:
-            raise FirgenError(foreign[0], f"it has no meaning for {format}.", "Leave it out.")
-        protect(self._inputs, [Path(path)])
-        if format == "stationxml":
-            code = DEFAULT_CHANNEL if channel is None else channel
-            write_files({Path(path): station_xml(self._realization, code)})
-            return None
-        from firgen.formats.cmsis import cmsis_tables
-
-        header, errors = cmsis_tables(self._realization, kernel)
-        write_files({Path(path): header.encode()})
-        return errors
-
-    def reference(self, samples: ArrayLike, *, settle: bool = False) -> Samples:
-        """The bits that the C gives, computed in Python with no compiler."""
-        parts = to_parts(samples, self._chain)
-        return from_parts(run_reference(self._realization, parts, _start(parts, settle)))
-
-    def run(self, samples: ArrayLike, *, settle: bool = False) -> Samples:
-        """Filter through the C, compiled for this computer."""
-        parts = to_parts(samples, self._chain)
-        return from_parts(self._host.advance(self._host.start(_start(parts, settle)), parts))
-
-    def run_file(
-        self,
-        recording: StrPath,
-        output: StrPath,
-        *,
-        channels: Sequence[str] = (),
-        settle: bool = False,
-        progress: Callable[[float], None] = lambda share: None,
-    ) -> None:
-        """Filter a recording through the C. `progress` is told the share that is done."""
-        source = open_recording(Path(recording), self._chain, channels)
-        results = filtered(source, self._host, settle, _warn, progress)
-        write_recording(Path(output), source, self._chain, results, _warn)
-
-    def verify(
-        self,
-        recording: StrPath | ArrayLike | None = None,
-        *,
-        channels: Sequence[str] = (),
-        emitted: StrPath | None = None,
-        cc: str | None = None,
-        cflags: str | None = None,
-    ) -> Verification:
-        """Test the C on the host, and on the target if it has an emulator.
-
-        `emitted` is a folder whose files are tested instead. `cc` and `cflags` are for the target.
-        """
-        from firgen.verify.checks import verify, verify_shipped
-
-        realization, given = self._realization, self._signals(recording, channels)
-        flags = Build.flags if cflags is None else words(cflags, "--cflags")
-        build = Build(flags, compiler=words(cc or "", "--cc"))
-        if emitted is None:
-            return verify(realization, self.files, given, build)
-        shipped = read_shipped(Path(emitted), self._chain.spec.name)
-        proved = emitted_files(realization, shipped.has_self_test)
-        return verify_shipped(realization, shipped, proved, given, build)
-
-    def report(
-        self,
-        path: StrPath,
-        recording: StrPath | ArrayLike | None = None,
-        *,
-        channels: Sequence[str] = (),
-    ) -> None:
-        """Verify the C, and write the verdict and the plots as one HTML page."""
-        from firgen.report.page import page
-
-        named = [Path(os.fsdecode(recording))] if isinstance(recording, str | os.PathLike) else []
-        protect([*self._inputs, *named], [Path(path)])
-        text = page(self._realization, self.files, self._signals(recording, channels), _warn)
-        write_files({Path(path): text.encode()})
-
-    def _signals(
-        self, recording: StrPath | ArrayLike | None, channels: Sequence[str]
-    ) -> list[Signal]:
-        chain = self._chain
-        if isinstance(recording, str | os.PathLike):
-            source = open_recording(Path(os.fsdecode(recording)), chain, channels)
-            return signals(source, chain, _warn)
-        if recording is None or not len(parts := to_parts(recording, chain, "recording")):
-            return []
-        if beyond := beyond_range(np.asarray(recording), chain):
-            _warn(range_warning("recording", beyond, chain))
-        return [Signal("recording", parts)]
-
-    @cached_property
-    def _host(self) -> "Host":
-        from firgen.verify.host import Host
-
-        return Host(self._chain, self.files)

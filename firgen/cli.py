@@ -13,7 +13,7 @@ import click
 
 import firgen
 from firgen import resources
-from firgen.disk import protect, read_bytes, write_files
+from firgen.disk import changed_since, read_bytes, write_files
 from firgen.errors import FirgenError, FirgenWarning, suggest
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SPEC = Path("firgen.toml")
 CHECK_FAILED, BAD_INPUT = 1, 2
+_TRIES = 3
 
 _PATH = click.Path(path_type=Path, readable=False)
 _spec = click.argument("spec", type=_PATH, default=DEFAULT_SPEC)
@@ -136,13 +137,25 @@ def emit(
     """Prove the filter, and write NAME.h, NAME.c and NAME.json."""
     if check and (depfile or stamp):
         raise click.UsageError("--check writes nothing, so leave out --depfile and --stamp.")
-    compiled = _load(spec).compile(target, optimize=optimize, self_test=self_test)
+
+    def compile_spec() -> "firgen.Compiled":
+        return _load(spec).compile(target, optimize=optimize, self_test=self_test)
+
     if check:
-        stale = compiled.check(output, arduino=arduino)
+        stale = compile_spec().check(output, arduino=arduino)
         remedy = "Run the same command without --check, and commit what it writes."
         click.echo("\n".join([*stale, remedy]) if stale else "The files are up to date.")
         raise SystemExit(CHECK_FAILED if stale else 0)
-    changed = compiled.write(output, arduino=arduino, depfile=depfile, stamp=stamp)
+    # An input that is saved meanwhile is older than the stale output, so no build would notice.
+    changed: dict[Path, None] = {}
+    for _ in range(_TRIES):
+        start, compiled = time.time_ns(), compile_spec()
+        written = compiled.write(output, arduino=arduino, depfile=depfile, stamp=stamp)
+        changed |= dict.fromkeys(written)
+        if not (saved := changed_since(compiled._inputs, start)):
+            break
+    else:
+        raise FirgenError(str(saved), "it keeps changing.", "Emit again when it is saved.")
     click.echo(f"Wrote {', '.join(map(str, changed))}." if changed else "The files are up to date.")
     click.echo(compiled.describe())
 
@@ -162,6 +175,7 @@ def name(spec: Path) -> None:
     "--target", "targets", multiple=True, help=f"{_TARGET_HELP} May be repeated. Default: generic."
 )
 @click.option("--optimize", type=_OPTIMIZE, help="As for emit. Default: speed.")
+@click.option("--self-test", is_flag=True, help="As for emit; the self-test is run too.")
 @click.option("--input", "recording", type=_PATH, help="A recording to test on too.")
 @_channels
 @click.option(
@@ -178,20 +192,22 @@ def verify(
     specs: tuple[Path, ...],
     targets: tuple[str, ...],
     optimize: str | None,
+    self_test: bool,
     junit: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Test the C against the reference, the ideal filter and the spec's requirements."""
-    from firgen.formats.results import junit_xml, results_data
+    from firgen.formats.results import check_junit_path, junit_xml, results_data
 
-    if junit and junit.suffix.lower() == ".toml":
-        raise click.UsageError("--junit takes the name of the XML file to write.")
-    inputs = [*specs, *filter(None, [options["recording"]])]
+    if self_test and options["emitted"]:
+        raise click.UsageError("--emitted runs the files' own self-test, so leave out --self-test.")
+    if junit:
+        check_junit_path(junit)
     several, runs = len(specs) > 1 or len(targets) > 1, []
     for spec in specs or [DEFAULT_SPEC]:
         for target in targets or [None]:
-            runs.append(run := _verify_one(spec, target, optimize, inputs, options))
+            runs.append(run := _verify_one(spec, target, optimize, self_test, options))
             if several and not as_json:
                 click.echo(f"== {run.title}")
             if isinstance(run.outcome, FirgenError):
@@ -205,7 +221,6 @@ def verify(
         click.echo(f"{len(runs) - len(failed)} of {len(runs)} passed.")
         click.echo("".join(f"FAILED {run.title}\n" for run in failed), nl=False)
     if junit:
-        protect(inputs, [junit])
         write_files({junit: junit_xml(runs)})
     if failed:
         refused = any(isinstance(run.outcome, FirgenError) for run in failed)
@@ -213,7 +228,7 @@ def verify(
 
 
 def _verify_one(
-    spec: Path, target: str | None, optimize: str | None, inputs: list[Path], options: Any
+    spec: Path, target: str | None, optimize: str | None, self_test: bool, options: Any
 ) -> "Run":
     """A refusal is an outcome too, so that the other specs still get their turn."""
     from firgen.formats.results import Run
@@ -222,12 +237,13 @@ def _verify_one(
     start = time.monotonic()
     outcome: Verification | FirgenError
     try:
-        designed, emitted = _load(spec), options["emitted"]
-        record = read_shipped(emitted, designed.name).record if emitted else {}
-        target = target or str(record.get("target", "generic"))
-        compiled = designed.compile(target, optimize=optimize or record.get("optimize", "speed"))
-        outcome = compiled.verify(**options)
-        inputs += compiled._inputs
+        designed = _load(spec)
+        if options["emitted"]:
+            shipped = read_shipped(options["emitted"], designed.name)
+            target, optimize = target or shipped.target, optimize or shipped.record.get("optimize")
+        outcome = designed.compile(
+            target or "generic", optimize=optimize or "speed", self_test=self_test
+        ).verify(**options)
     except FirgenError as error:
         outcome = error
     return Run(str(spec), target or "generic", outcome, time.monotonic() - start)
@@ -312,6 +328,14 @@ def export(
     compiled = _load(spec).compile(target, optimize=optimize)
     remarks = compiled.export(output, format, channel=channel or None, kernel=kernel)
     click.echo("\n".join(filter(None, [f"Wrote {output}.", remarks])))
+
+
+@main.command()
+def schema() -> None:
+    """Print the spec's JSON Schema, for completion in an editor."""
+    from firgen.spec.schema import schema_text
+
+    click.echo(schema_text(), nl=False)
 
 
 @main.command()

@@ -1,15 +1,23 @@
 """Read users' files, and write results whole or not at all."""
 
 import codecs
+import io
+import itertools
 import os
 import re
+import select
 import shutil
+import stat
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
-from firgen.errors import FirgenError
+from firgen.errors import FirgenError, warn
 
+MAX_LINE = 1 << 19  # characters, in a file that is read a part at a time
+_PIPE_SECONDS = 5
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,14 +29,41 @@ _BYTE_ORDER_MARKS = (
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,12}[!?]).*")
 
 
-def read_bytes(path: Path, count: int = -1) -> bytes:
+@contextmanager
+def _reading(path: Path, may_be_a_pipe: bool = False) -> Iterator[BinaryIO]:
+    """Most readers look at a file's start and then open it again, which would lose a pipe's."""
     try:
-        with path.open("rb") as file:
-            return file.read(count)
+        mode = path.stat().st_mode
+        if not (may_be_a_pipe or stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+            cause = "it is a pipe or a device, and not a regular file."
+            raise FirgenError(str(path), cause, "Save its content to a file, and name that.")
+        with open(path, "rb", opener=_open_pipe if stat.S_ISFIFO(mode) else None) as file:
+            yield file
     except OSError as error:
         raise FirgenError(
             str(path), f"cannot read it: {error.strerror}.", "Check the path and its permissions."
         ) from None
+
+
+def _open_pipe(path: str, flags: int) -> int:
+    """A plain open waits for a writer for ever. A writer that is there may take its time."""
+    if os.name != "posix":
+        return os.open(path, flags)
+    descriptor = os.open(path, flags | os.O_NONBLOCK)
+    select.select([descriptor], [], [], _PIPE_SECONDS)
+    os.set_blocking(descriptor, True)
+    return descriptor
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    with _reading(path) as file:
+        return file.read(count)
+
+
+def check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        cause = f"it is larger than {limit:,} bytes, which is the limit."
+        raise FirgenError(str(path), cause, "Check that this is the right file.")
 
 
 def encoding_of(start: bytes) -> str:
@@ -41,19 +76,19 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, limit: int | None = None, any_code_page: bool = False) -> str:
+def read_text(path: Path, limit: int, any_code_page: bool = False) -> str:
     """With Unix line ends. Where only numbers matter, a code page need not be known."""
-    data = read_bytes(path, -1 if limit is None else limit + 1)
-    if limit is not None and len(data) > limit:
-        raise FirgenError(
-            str(path), f"it is larger than {limit:,} bytes.", "Check that this is the right file."
-        )
+    with _reading(path, may_be_a_pipe=True) as file:
+        data = file.read(limit + 1)
+    check_size(path, len(data), limit)
+    if not data and path.is_fifo():
+        raise FirgenError(str(path), "nothing came through this pipe.", "Name a file.")
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding, "replace" if any_code_page else "strict")
     except UnicodeDecodeError as error:
         name = encoding.removesuffix("-sig").upper()
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
         raise FirgenError(
             f"{path}:{line}",
             f"byte 0x{error.object[error.start]:02x} is not {name} text.",
@@ -66,6 +101,25 @@ def read_text(path: Path, limit: int | None = None, any_code_page: bool = False)
             "Save the file as UTF-8 text.",
         )
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_parts(path: Path, remedy: str) -> Iterator[tuple[str, float]]:
+    """Whole lines, a few at a time, each with the share of the file that has been read.
+
+    Bytes of an unknown code page are kept as surrogates. `remedy` is for a file that is not text.
+    """
+    encoding = encoding_of(read_bytes(path, 256))
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+    with _reading(path) as raw, io.TextIOWrapper(raw, encoding, errors) as file:
+        size = max(1, path.stat().st_size)
+        while text := file.read(MAX_LINE):
+            text += (rest := file.readline(MAX_LINE))
+            if "\0" in text:
+                raise FirgenError(str(path), "it is not lines of text.", remedy)
+            if len(rest) == MAX_LINE:
+                cause = f"it has a line of over {MAX_LINE:,} characters, which is the limit."
+                raise FirgenError(str(path), cause, remedy)
+            yield text, min(1, raw.tell() / size)
 
 
 @contextmanager
@@ -103,6 +157,24 @@ def write_files(contents: Mapping[Path, bytes]) -> list[Path]:
         for path in changed:
             stack.enter_context(replacing(path)).write_bytes(contents[path])
     return changed
+
+
+def keep_foreign(path: Path) -> None:
+    """Copy aside a file that is about to be replaced, unless firgen wrote it."""
+    if os.path.isfile(path) and (data := read_bytes(path)) and b"firgen" not in data:  # noqa: PTH113
+        names = (Path(f"{path}.bak{k or ''}") for k in itertools.count())
+        copy = next(name for name in names if not os.path.lexists(name))
+        write_files({copy: data})
+        warn(f"{path} was not written by firgen. Its text is kept as {copy}.")
+
+
+def changed_since(paths: Iterable[Path], start_ns: int) -> Path | None:
+    """A time in the future is another clock's. A pipe's time says nothing."""
+    for path in paths:
+        with suppress(OSError):
+            if path.is_file() and start_ns <= path.stat().st_mtime_ns <= time.time_ns():
+                return path
+    return None
 
 
 def touch(path: Path) -> None:

@@ -1,7 +1,12 @@
 """The one error and the one warning that users see."""
 
 import difflib
+import importlib
+import warnings
 from collections.abc import Iterable
+from typing import Any
+
+_LISTED = 40
 
 
 class FirgenError(Exception):
@@ -31,12 +36,36 @@ class Invalid(ValueError):
         self.key = key
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, FirgenWarning, stacklevel=4)
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a word is a slip for, or a part of, in any letter case."""
+    names, word = {name.lower(): name for name in choices}, word.strip().lower()[:100]
+    close = difflib.get_close_matches(word, names, n=1)
+    close += [name for name in names if word in name.split("_")]
+    return names[close[0]] if close else None
+
+
+def listing(names: Iterable[str]) -> str:
+    every = list(names)
+    more = len(every) - _LISTED
+    return ", ".join(every[:_LISTED]) + f" and {more:,} more" * (more > 0)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a word that is not one of the choices."""
     names = list(choices)
-    close = difflib.get_close_matches(word.lower(), names, n=1)
-    listing = f"Choose from: {', '.join(names)}."
-    return f"Did you mean {close[0]}? {listing}" if close else listing
+    close = closest(word, names)
+    return f"Did you mean {close}? " * bool(close) + f"Choose from: {listing(names)}."
+
+
+def import_obspy(task: str, module: str = "obspy") -> Any:
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise missing_extra(task, "seismic", error.name) from None
 
 
 def missing_extra(task: str, extra: str, module: str | None) -> FirgenError:

@@ -74,7 +74,7 @@ def test_a_failed_check_exits_with_1(cli, monkeypatch):
             name: text.replace(" >> 32", " >> 33") for name, text in files.emit(realization).items()
         }
 
-    monkeypatch.setattr("firgen.api.emitted_files", broken)
+    monkeypatch.setattr("firgen.compiled.emitted_files", broken)
     cli("init")
     result = cli("verify")
     assert (result.exit_code, "FAILED" in result.stdout) == (1, True)

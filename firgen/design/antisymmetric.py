@@ -24,9 +24,7 @@ def differentiator(accuracy: Accuracy, length: int | None) -> Trial:
             yield _follow(accuracy, size, (low, high))
         yield _follow(accuracy, size, (0, high), slope=2 * np.pi * accuracy.gain)
 
-    # The error falls geometrically, as that of any function with a singularity at Nyquist.
-    decades = math.log10(1 / math.tan(math.pi * high / 2))
-    return _choose(accuracy, candidates, length, max(decades, 1e-9), step=2)
+    return _choose(accuracy, candidates, length, step=2)
 
 
 def hilbert(accuracy: Accuracy, length: int | None) -> Trial:
@@ -34,8 +32,7 @@ def hilbert(accuracy: Accuracy, length: int | None) -> Trial:
 
     That leaves no room for a peak outside it, and every other tap is exactly 0.
     """
-    low, high = accuracy.band
-    edge = low if length and length % 2 == 0 else min(low, 0.5 - high)
+    edge = _hilbert_edge(accuracy, length)
 
     def candidates(size: int) -> Iterator[Floats]:
         if size % 2 == 0:
@@ -46,8 +43,27 @@ def hilbert(accuracy: Accuracy, length: int | None) -> Trial:
         spread[::2] = _follow(accuracy, used, (2 * edge, 0.5))
         yield np.pad(spread, (size - len(spread)) // 2)
 
-    decades = math.log10(math.tan(math.pi * (0.25 + min(edge, 0.249)))) / 2
-    return _choose(accuracy, candidates, length, max(decades, 1e-9), step=4)
+    return _choose(accuracy, candidates, length, step=4)
+
+
+def _hilbert_edge(accuracy: Accuracy, length: int | None) -> float:
+    low, high = accuracy.band
+    return low if length and length % 2 == 0 else min(low, 0.5 - high)
+
+
+def _decades_a_tap(accuracy: Accuracy, length: int | None) -> float:
+    """The error falls geometrically, as that of any function with a singularity near its band."""
+    if accuracy.derivative:
+        return max(math.log10(1 / math.tan(math.pi * accuracy.band[1] / 2)), 1e-9)
+    edge = min(_hilbert_edge(accuracy, length), 0.249)
+    return max(math.log10(math.tan(math.pi * (0.25 + edge))) / 2, 1e-9)
+
+
+def guess_antisymmetric(accuracy: Accuracy) -> float:
+    """About how many taps it takes. Refuses an accuracy that is out of reach."""
+    guess = 0.85 * -math.log10(accuracy.tolerance) / _decades_a_tap(accuracy, None)
+    check_reach(guess, "Keep the band further from 0 and from the Nyquist frequency")
+    return guess
 
 
 def _follow(accuracy: Accuracy, length: int, band: Span, slope: float | None = None) -> Floats:
@@ -55,9 +71,7 @@ def _follow(accuracy: Accuracy, length: int, band: Span, slope: float | None = N
     return equiripple(length, [goal], odd=True, slope=slope)
 
 
-def _choose(
-    accuracy: Accuracy, candidates: Candidates, length: int | None, decades_a_tap: float, step: int
-) -> Trial:
+def _choose(accuracy: Accuracy, candidates: Candidates, length: int | None, step: int) -> Trial:
     measured = replace(accuracy, tolerance=1.0) if length else accuracy
 
     def design(size: int) -> Trial:
@@ -66,8 +80,8 @@ def _choose(
         )
 
     if length:
-        return at_length(design, length, -math.log10(RESOLVED) / decades_a_tap + 2)
-    decades = -math.log10(accuracy.tolerance)
-    guess = 0.85 * decades / decades_a_tap
-    check_reach(guess, "Keep the band further from 0 and from the Nyquist frequency")
-    return shortest(design, guess + 1, 3, step, max(decades, 0.1))
+        return at_length(
+            design, length, -math.log10(RESOLVED) / _decades_a_tap(accuracy, length) + 2
+        )
+    decades = max(-math.log10(accuracy.tolerance), 0.1)
+    return shortest(design, guess_antisymmetric(accuracy) + 1, 3, step, decades)

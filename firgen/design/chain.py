@@ -12,7 +12,7 @@ from flint import acb, arb
 from firgen.design import wording
 from firgen.design.balls import ball, precise
 from firgen.design.context import Context
-from firgen.design.finite import design_finite, is_finite
+from firgen.design.finite import design_finite, is_finite, is_slow
 from firgen.design.fit import Fit
 from firgen.design.instruments import digital_stages
 from firgen.design.kinds import model
@@ -40,6 +40,14 @@ def response_of(response: Response, cycles: Floats) -> Complexes:
     if isinstance(response, Taps):
         return taps_response(response.values, cycles % 1)
     return digital_response(response, cycles)
+
+
+def response_of_row(responses: Sequence[Response], cycles: Floats) -> Complexes:
+    """The gain of a tone at the input, at whichever frequency it comes out after decimation."""
+    total: Complexes = np.ones((), complex)
+    for response in responses:
+        total, cycles = total * response_of(response, cycles), cycles * response.decimation
+    return total
 
 
 @dataclass(frozen=True)
@@ -142,6 +150,13 @@ class Chain:
 
 @precise
 def design(spec: Spec, target: Target) -> Chain:
+    """A stage may take minutes, so the faults that can be seen without it are looked for first."""
+    if len(spec.stages) > 1 and any(map(is_slow, spec.stages)):
+        _design(spec, target, sketch=True)
+    return _design(spec, target, sketch=False)
+
+
+def _design(spec: Spec, target: Target, sketch: bool) -> Chain:
     document, given = spec.document, spec.input.word
     floats = spec.float_word if given.is_float or spec.output_word.bits == 64 else None
     bits = None if given.is_float or floats else spec.input.bits or given.bits
@@ -150,10 +165,10 @@ def design(spec: Spec, target: Target) -> Chain:
         spec.interval, 1, complex_now, floats if spec.output_word.is_float else None, bits, target
     )
     designed: list[DesignedStage] = []
-    warnings = []
+    warnings = list(spec.warnings)
     for index, stage in enumerate(spec.stages):
         try:
-            new, notes = _design_stage(stage, context)
+            new, notes = _design_stage(stage, context, sketch)
             designed.append(new)
             _check_size(cascade(f for s in designed for f in s.filters if isinstance(f, System)))
             if not complex_now and not new.filters[0].real:
@@ -181,7 +196,8 @@ def design(spec: Spec, target: Target) -> Chain:
     segments = _segments(designed, 2 if complex_input else 1)
     segments[-1] = replace(segments[-1], response=segments[-1].response.scaled(spec.output.gain))
     try:
-        _check_size(segments[-1].response)
+        if not sketch:  # whose taps are not the real ones
+            _check_size(segments[-1].response)
     except Invalid as problem:
         raise document.error(problem, "output", "gain") from None
     return Chain(spec, target, tuple(designed), tuple(segments), tuple(warnings))
@@ -195,12 +211,14 @@ def retarget(chain: Chain, target: Target) -> Chain:
     return design(chain.spec, target) if plans and costs(target) != costs(chain.target) else chain
 
 
-def _design_stage(stage: Stage, context: Context) -> tuple[DesignedStage, list[tuple[str, str]]]:
+def _design_stage(
+    stage: Stage, context: Context, sketch: bool = False
+) -> tuple[DesignedStage, list[tuple[str, str]]]:
     """With it come its warnings, each with the key that it is about."""
     if isinstance(stage, instruments.Response) and stage.part == "digital":
         return _digitizer(stage, context)
     if is_finite(stage):
-        finite = design_finite(stage, context)
+        finite = design_finite(stage, context, sketch)
         _check_size(finite.filters[-1])
         return DesignedStage(
             stage.kind,
@@ -244,12 +262,8 @@ def _digitizer(
         raise Invalid(f"in the file, {problem.cause}", "Correct the file.", "file") from None
     filters = [part.filters[0] for part in parts]
     if stage.normalize_at is not None:
-        gain, cycles = 1.0, float(stage.normalize_at * context.interval)
-        for each in filters:
-            gain, cycles = (
-                gain * float(abs(response_of(each, np.array(cycles)))),
-                cycles * each.decimation,
-            )
+        cycles = np.array(float(stage.normalize_at * context.interval))
+        gain = float(abs(response_of_row(filters, cycles)))
         if not 1e-9 < gain < math.inf:
             raise Invalid("the filters pass nothing there.", "Use their pass band.", "normalize_at")
         filters[-1] = filters[-1].scaled(Fraction(1 / gain))

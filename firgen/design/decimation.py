@@ -40,7 +40,7 @@ class _Step:
     size: float  # a CIC's order; else about how many taps are not zero
 
 
-def design_decimator(mask: Mask, factor: int, minimum: bool, context: Context) -> tuple[Taps, ...]:
+def checked_plan(mask: Mask, factor: int, minimum: bool, context: Context) -> tuple[_Step, ...]:
     steps = _plan(mask, factor, minimum, context)
     check_reach(max(step.size for step in steps), "Widen the transition band")
     if steps[-1].size * steps[-1].spread > _MAX_SPAN:
@@ -49,6 +49,11 @@ def design_decimator(mask: Mask, factor: int, minimum: bool, context: Context) -
             "Split it into two decimate stages.",
             "factor",
         )
+    return steps
+
+
+def design_decimator(mask: Mask, factor: int, minimum: bool, context: Context) -> tuple[Taps, ...]:
+    steps = checked_plan(mask, factor, minimum, context)
     for margin in _MARGINS:
         inner = replace(mask, deviation=mask.deviation * margin, leak=mask.leak * margin)
         filters: list[Taps] = []

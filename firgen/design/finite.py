@@ -8,14 +8,21 @@ from functools import singledispatch
 import numpy as np
 
 from firgen.design import wording
-from firgen.design.antisymmetric import differentiator, hilbert
+from firgen.design.antisymmetric import differentiator, guess_antisymmetric, hilbert
 from firgen.design.balls import gaussians
 from firgen.design.context import Context
-from firgen.design.decimation import design_decimator
+from firgen.design.decimation import checked_plan, design_decimator
 from firgen.design.lengths import Trial
 from firgen.design.masks import Accuracy, Mask, Requirement, band_mask, ripple_deviation
 from firgen.design.regression import regression_weights
-from firgen.design.selective import design_mask, estimate_length, give_way, minimum_phase, narrowest
+from firgen.design.selective import (
+    design_mask,
+    estimate_length,
+    give_way,
+    guess_length,
+    minimum_phase,
+    narrowest,
+)
 from firgen.design.spectrum import Spectrum
 from firgen.design.taps import Taps, real_taps
 from firgen.errors import Invalid
@@ -40,9 +47,13 @@ def is_finite(stage: stages.Stage) -> bool:
     return isinstance(stage, stages.FirStage | wishes.Decimate)
 
 
-def design_finite(stage: stages.Stage, context: Context) -> Finite:
+def is_slow(stage: stages.Stage) -> bool:
+    return is_finite(stage) and not isinstance(stage, stages.Coefficients)
+
+
+def design_finite(stage: stages.Stage, context: Context, sketch: bool) -> Finite:
     with np.errstate(all="ignore"):
-        finite = _finite(stage, context)
+        finite = (_sketch if sketch and is_slow(stage) else _finite)(stage, context)
     if isinstance(stage, stages.FirStage) and stage.decimate > 1:
         return replace(
             finite,
@@ -50,6 +61,25 @@ def design_finite(stage: stages.Stage, context: Context) -> Finite:
             filters=(replace(finite.filters[0], decimation=stage.decimate),),
         )
     return finite
+
+
+def _sketch(stage: stages.Stage, context: Context) -> Finite:
+    """The stage's quick checks, and one tap that hands on the same rate and kind of samples."""
+    one, factor = (Fraction(1),), 1
+    if isinstance(stage, wishes.Fir):
+        mask = _for_the_arithmetic(_fir_mask(stage, context), context)
+        if stage.length is None:
+            guess_length(mask, stage.method)
+    elif isinstance(stage, wishes.Approximation):
+        accuracy = _accuracy(stage, context, 1.0, int(isinstance(stage, wishes.Differentiator)))
+        if stage.length is None:
+            guess_antisymmetric(accuracy)
+    elif isinstance(stage, wishes.Decimate):
+        mask, factor = _for_the_arithmetic(_decimator_mask(stage, context), context), stage.factor
+        checked_plan(mask, factor, stage.phase == "minimum", context)
+    analytic = isinstance(stage, wishes.Hilbert) and stage.analytic
+    taps = replace(Taps((one, one) if analytic else (one,)), decimation=factor)
+    return Finite(stage.kind, (taps,), makes_complex=analytic)
 
 
 @singledispatch
@@ -83,12 +113,23 @@ def _tolerances(ripple_db: Fraction | None, attenuation_db: Fraction | None) -> 
     ]
 
 
-@_finite.register
-def _fir(stage: wishes.Fir, context: Context) -> Finite:
+def _fir_mask(stage: wishes.Fir, context: Context) -> Mask:
     passband = [context.cycles(edge, "passband") for edge in stage.passband]
+    if stage.stopband[-1] * context.interval == Fraction(1, 2):
+        raise Invalid(
+            f"stopband {wording.frequency(stage.stopband[-1])} is the Nyquist frequency itself, "
+            "so the stop band that starts there has no width.",
+            "Start it lower, at the first frequency that must have attenuation_db.",
+            "stopband",
+        )
     stopband = [context.cycles(edge, "stopband") for edge in stage.stopband]
     tolerances = _tolerances(stage.ripple_db, stage.attenuation_db)
-    required = band_mask(stage.type, passband, stopband, *tolerances)
+    return band_mask(stage.type, passband, stopband, *tolerances)
+
+
+@_finite.register
+def _fir(stage: wishes.Fir, context: Context) -> Finite:
+    required = _fir_mask(stage, context)
     mask, length = _for_the_arithmetic(required, context), stage.length
     if length and length % 2 == 0 and mask.passbands[-1][1] == 0.5:
         length -= 1  # minimum phase, padded with a zero below
@@ -195,8 +236,7 @@ def _regression(stage: wishes.Regression, context: Context) -> Finite:
     )
 
 
-@_finite.register
-def _decimate(stage: wishes.Decimate, context: Context) -> Finite:
+def _decimator_mask(stage: wishes.Decimate, context: Context) -> Mask:
     rate = 1 / (context.interval * stage.factor)
     stopband = stage.stopband or rate / 2
     if stage.passband >= rate / 2:
@@ -215,7 +255,12 @@ def _decimate(stage: wishes.Decimate, context: Context) -> Finite:
         )
     passes, stops = (float(edge * context.interval) for edge in (stage.passband, stopband))
     tolerances = _tolerances(stage.ripple_db, stage.attenuation_db)
-    required = band_mask("lowpass", [passes], [stops], *tolerances)
+    return band_mask("lowpass", [passes], [stops], *tolerances)
+
+
+@_finite.register
+def _decimate(stage: wishes.Decimate, context: Context) -> Finite:
+    required, rate = _decimator_mask(stage, context), 1 / (context.interval * stage.factor)
     mask = _for_the_arithmetic(required, context)
     filters = design_decimator(mask, stage.factor, stage.phase == "minimum", context)
     return Finite(

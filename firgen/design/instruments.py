@@ -12,12 +12,11 @@ from firgen.design.context import Context
 from firgen.design.kinds import Model, Natural, model, normalized, second_order, tuned
 from firgen.design.system import System, cascade
 from firgen.errors import Invalid
-from firgen.spec.instruments.model import MOTIONS, SI_UNITS
+from firgen.spec.instruments.model import MOTIONS, SI_UNITS, rates_differ
 from firgen.spec.instruments.stages import Correction, Response, WoodAnderson
 from firgen.spec.stages import Coefficients
 
 _SAME_ROOT = 1e-9
-_RATE_TOLERANCE = 1e-4
 
 
 def _derivative(system: System, order: int) -> System:
@@ -84,7 +83,7 @@ def digital_stages(
 ) -> list[tuple[str, Coefficients]]:
     """The file's own filters, each with its description."""
     steps, rate = stage.epoch.steps(notes), float(1 / context.interval)
-    if steps[0].rate and abs(steps[0].rate / rate - 1) > _RATE_TOLERANCE:
+    if steps[0].rate and rates_differ(steps[0].rate, rate):
         raise Invalid(
             f"the file's filters start at {wording.frequency(steps[0].rate)}, and this stage is "
             f"given {wording.frequency(rate)}.",

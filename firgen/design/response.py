@@ -8,7 +8,7 @@ import numpy as np
 from flint import acb
 
 from firgen.design.balls import ball, precise, to_complex
-from firgen.design.chain import Chain, Response, response_of
+from firgen.design.chain import Chain, Response, response_of, response_of_row
 from firgen.design.ideal import run_ideal
 from firgen.design.mapping import to_z_plane
 from firgen.design.spectrum import Complexes, Floats
@@ -40,13 +40,11 @@ def _without_analog(chain: Chain) -> list[Response]:
 
 
 def frequency_response(chain: Chain, hertz: Floats, analog: bool) -> Complexes:
-    """The gain of a tone at the input, at whichever frequency it comes out after decimation."""
     cycles = hertz * float(chain.spec.interval)
-    total = evaluate(continuous(chain), 2j * np.pi * hertz, 0) if analog else np.ones((), complex)
-    for response in _without_analog(chain) if analog else chain.responses:
-        total = total * response_of(response, cycles)
-        cycles = cycles * response.decimation
-    return total
+    if not analog:
+        return response_of_row(chain.responses, cycles)
+    in_s = evaluate(continuous(chain), 2j * np.pi * hertz, 0)
+    return in_s * response_of_row(_without_analog(chain), cycles)
 
 
 def _exactly(responses: Sequence[Response], samples: Floats) -> Floats:

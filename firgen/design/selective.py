@@ -41,15 +41,26 @@ def design_mask(mask: Mask, method: str, length: int | None) -> Trial:
     def design(size: int) -> Trial:
         return first_tame(centred(taps, measure) for taps in _METHODS[method](size, mask))
 
-    deviation = min(mask.deviation, mask.leak) if method == "kaiser" else mask.deviation
-    leak = deviation if method == "kaiser" else mask.leak
     if length:
+        deviation, leak = _designed_to(mask, method)
         scale = RESOLVED / min(deviation, leak)
         return at_length(design, length, estimate_length(deviation * scale, leak * scale, width))
-    guess = estimate_length(deviation, leak, width)
-    check_reach(guess, "Widen the transition band")
+    guess = guess_length(mask, method)
     even = all(high < 0.5 for _, high in mask.passbands)
     return shortest_of_any(design, guess, guess * width * 0.73, even)
+
+
+def _designed_to(mask: Mask, method: str) -> tuple[float, float]:
+    """A window gives both bands the same deviation."""
+    least = min(mask.deviation, mask.leak)
+    return (least, least) if method == "kaiser" else (mask.deviation, mask.leak)
+
+
+def guess_length(mask: Mask, method: str) -> float:
+    """Refuses a mask that is out of reach."""
+    guess = estimate_length(*_designed_to(mask, method), narrowest(mask))
+    check_reach(guess, "Widen the transition band")
+    return guess
 
 
 def check_reach(guess: float, remedy: str) -> None:

@@ -44,6 +44,11 @@ class Taps:
             text = f"half-band {text}"
         return text + (f", decimating by {self.decimation}" if self.decimation > 1 else "")
 
+    @property
+    def total_size(self) -> float:
+        """The worst-case gain to either part of the output, in doubles."""
+        return float(np.abs(self.values.real).sum() + np.abs(self.values.imag).sum())
+
     def scaled(self, gain: Fraction) -> "Taps":
         return replace(self, parts=tuple(tuple(t * gain for t in part) for part in self.parts))
 

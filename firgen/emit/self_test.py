@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firgen.design.taps import Taps
 from firgen.emit.statements import Printer, literal
 from firgen.realize.search import Realization
 from firgen.words import Word
@@ -57,8 +56,8 @@ def self_test_context(
     span = spec.input.peak * (2 if spec.clamps_input and spec.input.peak < given.largest else 1)
     bits = 24 if given.is_float else min(31, int(span).bit_length())
     unit = 2.0 ** (math.frexp(span)[1] - bits)
-    memory = sum(len(s.response) * s.spread for s in chain.segments if isinstance(s.response, Taps))
-    count = max(min(memory + _OUTPUTS * chain.decimation, _MOST_INPUTS), 2 * chain.decimation)
+    wanted = chain.memory + _OUTPUTS * chain.decimation
+    count = max(min(wanted, _MOST_INPUTS), 2 * chain.decimation)
     # Not a round number, so that the ends of unrolled loops run too.
     block = 13 if realization.compact or printer.abilities.register_bits == 8 else 61
     blocks = -(-count // block)

@@ -14,7 +14,7 @@ import numpy as np
 from firgen.design import wording
 from firgen.design.chain import Chain
 from firgen.design.spectrum import Floats
-from firgen.errors import FirgenError, suggest
+from firgen.errors import FirgenError, listing, suggest
 from firgen.formats.table import Table, read_tables
 from firgen.formats.track import Block, Warn
 from firgen.spec.values import show
@@ -27,6 +27,7 @@ _TIME_NAMES = {"seconds", "mjd", "jd", "day", "days", "year"}
 _COUNTERS = {"index", "idx", "n", "row", "sample", "no"}
 _RATE_TOLERANCE = 0.02
 _OVERLAP = 1000
+MAX_COLUMNS = 100_000
 
 
 class Columns:
@@ -36,7 +37,7 @@ class Columns:
         chosen, parts = _choose(table, chain, wanted), chain.input_parts
         self.groups = [chosen[k : k + parts] for k in range(0, len(chosen), parts)]
         self.names: Sequence[str] = [f"column {'/'.join(map(table.name, g))}" for g in self.groups]
-        others = (k for k in range(table.width) if k not in chosen)
+        others = sorted(set(range(table.width)) - set(chosen))
         interval = float(chain.spec.interval)
         self._time = next((k for k in others if _clock(table, k, interval) is not None), None)
 
@@ -80,6 +81,9 @@ def _choose(table: Table, chain: Chain, wanted: Sequence[str]) -> list[int]:
         chosen = [_find(table, name) for name in wanted]
         if len(set(chosen)) < len(chosen):
             raise FirgenError("--channels", "a column is named twice.", "Name each one once.")
+    elif table.width > MAX_COLUMNS:
+        cause = f"it has {table.width:,} columns, and the limit is {MAX_COLUMNS:,}."
+        raise FirgenError(str(path), cause, "Put one sample in each row, or use --channels.")
     else:
         chosen = [
             k for k in everything if _is_numeric(table, k) and not _is_label(table, k, interval)
@@ -95,7 +99,7 @@ def _choose(table: Table, chain: Chain, wanted: Sequence[str]) -> list[int]:
         raise FirgenError(
             str(path),
             f"the filter needs {needs}, and {wording.count(len(chosen), 'column')} would be used.",
-            f"Name them with --channels, from: {', '.join(map(table.name, everything))}.",
+            f"Name them with --channels, from: {listing(map(table.name, everything))}.",
         )
     return chosen
 
@@ -132,6 +136,7 @@ def _is_time(table: Table, column: int) -> bool:
     )
 
 
+@np.errstate(all="ignore")  # a cell may be infinite, or huge
 def _is_label(table: Table, column: int, interval: float) -> bool:
     """Whether a column of numbers holds times or row numbers, and not samples."""
     if len(table.rows[0]) == 1:
@@ -181,6 +186,7 @@ def _values(table: Table, column: int, whole: bool) -> Floats:
     return values
 
 
+@np.errstate(all="ignore")
 def _clock(table: Table, column: int, interval: float) -> Floats | None:
     """The column in seconds, if it holds times in a form that is known."""
     if not _is_numeric(table, column):
@@ -208,6 +214,7 @@ def _clock(table: Table, column: int, interval: float) -> Floats | None:
     return values * next((u for u in units if abs(step * u / interval - 1) < _RATE_TOLERANCE), 1.0)
 
 
+@np.errstate(all="ignore")
 def _breaks(table: Table, seconds: Floats, chain: Chain) -> list[int]:
     """The rows that follow a gap. Refuses times at another rate than the spec's."""
     interval, steps = float(chain.spec.interval), np.diff(seconds)

@@ -1,11 +1,14 @@
 """The results of several verifications, as JUnit XML and as JSON."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from firgen.disk import read_bytes
 from firgen.errors import FirgenError
 from firgen.verify.result import Verification
 
@@ -52,6 +55,14 @@ def _cases(outcome: Verification | FirgenError) -> Iterator[tuple[str, str, str]
         yield check.signal, "failure" if check.failures else "system-out", text
     for finding in outcome.findings:
         yield finding.name, "system-out" if finding.passed else "failure", finding.text
+
+
+def check_junit_path(path: Path) -> None:
+    """Only earlier results are replaced: a run that is refused never learns all of its inputs."""
+    start = read_bytes(path, 4096) if os.path.isfile(path) else b""  # noqa: PTH113 (never raises)
+    if start and b"<testsuite" not in start:
+        cause = "--junit would overwrite it, and it is not JUnit XML."
+        raise FirgenError(str(path), cause, "Choose another name, such as results.xml.")
 
 
 def junit_xml(runs: Sequence[Run]) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from firgen.design.chain import Chain
 from firgen.disk import read_bytes
-from firgen.errors import FirgenError, missing_extra
+from firgen.errors import FirgenError, import_obspy
 from firgen.formats.track import Block, Filtered, Source, Warn, check_rate
 from firgen.spec.instruments.model import matches
 
@@ -30,17 +30,9 @@ def looks_like_sac(start: bytes) -> bool:
     return start[304:308] in (b"\6\0\0\0", b"\0\0\0\6", b"\7\0\0\0", b"\0\0\0\7")
 
 
-def _obspy(place: str) -> Any:
-    try:
-        import obspy
-    except ModuleNotFoundError as error:
-        raise missing_extra(place, "seismic", error.name) from None
-    return obspy
-
-
 class Traces:
     def __init__(self, path: Path, format: str, chain: Chain, wanted: Sequence[str]) -> None:
-        self.path, obspy, name = path, _obspy(str(path)), _NAMES[format]
+        self.path, obspy, name = path, import_obspy(str(path)), _NAMES[format]
         if chain.input_parts == 2:
             raise FirgenError(
                 str(path),
@@ -121,7 +113,7 @@ def write_traces(
     results: Iterator[Filtered],
     warn: Warn,
 ) -> None:
-    obspy, name = _obspy(label), _NAMES[format]
+    obspy, name = import_obspy(label), _NAMES[format]
     if chain.output_parts == 2:
         cause = f"the filter's output is complex, and {name} holds real samples."
         raise FirgenError(label, cause, "Write the output to a .csv or .npy file.")

@@ -11,7 +11,7 @@ from firgen.design.balls import precise, to_complex
 from firgen.design.chain import response_of
 from firgen.design.delay import delay_at, group_delay
 from firgen.design.taps import Taps
-from firgen.errors import FirgenError, missing_extra
+from firgen.errors import FirgenError, import_obspy
 from firgen.realize.rounded import rounded_filters
 from firgen.realize.search import Realization
 from firgen.version import __version__
@@ -22,10 +22,7 @@ _UNITS = "count"
 
 @precise
 def station_xml(realization: Realization, code: str) -> bytes:
-    try:
-        from obspy.core import inventory
-    except ModuleNotFoundError as error:
-        raise missing_extra("export", "seismic", error.name) from None
+    inventory = import_obspy("export", "obspy.core.inventory")
     chain = realization.chain
     if chain.output_parts == 2:
         raise FirgenError(

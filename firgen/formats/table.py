@@ -1,19 +1,17 @@
 """Split delimited text into a header and rows of cells, and join them again."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TextIO
 
-from firgen.disk import COMMENT, encoding_of, read_bytes
+from firgen.disk import COMMENT, text_parts
 from firgen.errors import FirgenError
+from firgen.spec.values import GROUPED_BY_COMMA
 
-_CHUNK = 1 << 19  # characters
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_ONE_IN_EACH_ROW = "Give a CSV file with one sample in each row, or a recording in another format."
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -47,35 +45,26 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
 
 def read_tables(path: Path) -> Iterator[Table]:
     """The file a part at a time. The first part shows how the whole is laid out."""
-    encoding, size = encoding_of(read_bytes(path, 256)), max(1, path.stat().st_size)
-    errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
-    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, errors) as file:
-        table, start = None, 1
-        while (lines := _next_lines(path, file)) or table is None:
-            filled = [
-                (number, line)
-                for number, line in enumerate(lines, start)
-                if line.strip(' \t,;"') and not ("#" in line and COMMENT.match(line.lstrip()))
-            ]
-            if table is None:
-                table = _first_table(path, lines, filled)
-            else:
-                rows = _rows(path, filled, table.delimiter)
-                table = replace(table, rows=rows, lines=[number for number, _ in filled])
-            start += len(lines)
-            if table.rows:
-                commas = table.decimal_comma or _has_decimal_commas(path, table.rows, table.lines)
-                table = replace(table, decimal_comma=commas, done=min(1, raw.tell() / size))
-                yield _checked(table)
-
-
-def _next_lines(path: Path, file: TextIO) -> list[str]:
-    text = file.read(_CHUNK)
-    text += (rest := file.readline(_CHUNK))
-    if "\0" in text or len(rest) == _CHUNK:
-        remedy = "Give CSV, WAV, NumPy, miniSEED or SAC."
-        raise FirgenError(str(path), "it is not lines of text.", remedy)
-    return text.removesuffix("\n").split("\n") if text else []
+    table, start = None, 1
+    for text, done in text_parts(path, "Give CSV, WAV, NumPy, miniSEED or SAC."):
+        lines = text.removesuffix("\n").split("\n")
+        filled = [
+            (number, line)
+            for number, line in enumerate(lines, start)
+            if line.strip(' \t,;"') and not ("#" in line and COMMENT.match(line.lstrip()))
+        ]
+        if table is None:
+            table = _first_table(path, lines, filled)
+        else:
+            rows = _rows(path, filled, table.delimiter)
+            table = replace(table, rows=rows, lines=[number for number, _ in filled])
+        start += len(lines)
+        if table.rows:
+            commas = table.decimal_comma or _has_decimal_commas(path, table.rows, table.lines)
+            table = replace(table, decimal_comma=commas, done=done)
+            yield _checked(table)
+    if table is None:
+        raise FirgenError(str(path), "it holds no samples.", _ONE_IN_EACH_ROW)
 
 
 def _checked(table: Table) -> Table:
@@ -113,7 +102,7 @@ def _first_table(path: Path, lines: list[str], filled: list[tuple[int, str]]) ->
         raise FirgenError(
             f"{path}:{filled[-1][0]}" if filled else str(path),
             "the last row holds no number." if filled else "it holds no samples.",
-            "Give a CSV file with one sample in each row, or a recording in another format.",
+            _ONE_IN_EACH_ROW,
         )
     first = next(
         index
@@ -147,7 +136,7 @@ def _has_decimal_commas(path: Path, rows: list[list[str]], lines: list[int]) -> 
         for cell in row
         if "," in cell and _number(cell, True) is not None
     ]
-    if found and all(_GROUPED.fullmatch(cell) for _, cell in found):
+    if found and all(GROUPED_BY_COMMA.fullmatch(cell) for _, cell in found):
         raise FirgenError(
             f"{path}:{found[0][0]}",
             f"the comma in {found[0][1]} could mark thousands or decimals.",

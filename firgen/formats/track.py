@@ -8,10 +8,10 @@ from typing import Any, Protocol
 from firgen.design import wording
 from firgen.design.chain import Chain
 from firgen.errors import FirgenError
+from firgen.spec.instruments.model import rates_differ
 from firgen.verify.samples import Samples
 
 CHUNK = 1 << 18  # samples that a binary file is read by
-_RATE_TOLERANCE = 1e-4  # loggers write their measured rate, a few parts in a million off
 
 Warn = Callable[[str], None]
 
@@ -43,7 +43,7 @@ class Source(Protocol):
 
 def check_rate(place: str, hertz: float, chain: Chain) -> None:
     wanted = float(1 / chain.spec.interval)
-    if abs(hertz / wanted - 1) > _RATE_TOLERANCE:
+    if rates_differ(hertz, wanted):
         raise FirgenError(
             place,
             f"it is sampled at {wording.frequency(hertz)}, and the spec says "

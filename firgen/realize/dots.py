@@ -167,7 +167,7 @@ def lower_fixed_taps(
     """`room` is the error that all but the last rounding may cause. Raises TooWide."""
     if (kind.lanes > 1 or kind.cic) and shape.folded:
         raise TooWide
-    gain = float(np.abs(taps.values.real).sum() + np.abs(taps.values.imag).sum())
+    gain = taps.total_size
     room = min(room, gain * job.source.peak * COARSEST * 4)
     return _Lowering(job, taps, kind, shape).run(gain, room)
 

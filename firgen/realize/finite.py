@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import product
 
-import numpy as np
-
 from firgen.design.taps import Taps
 from firgen.graph import FirProgram, Graph
 from firgen.prove.finite import prove_fir
@@ -36,8 +34,7 @@ class FirSearch(Search):
         ]
 
     def peak(self) -> float:
-        values = self.taps.values
-        return float(np.abs(values.real).sum() + np.abs(values.imag).sum()) * self.job.source.peak
+        return self.taps.total_size * self.job.source.peak
 
     def fixed(self, limit: float) -> Piece | None:
         job, kinds = self.job, arithmetics(self.job, self.taps)

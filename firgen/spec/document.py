@@ -1,8 +1,7 @@
 """A TOML document that knows the line of each key, so that errors can name it."""
 
-import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,15 +10,13 @@ from pydantic import BaseModel, ValidationError
 
 from firgen.disk import read_text
 from firgen.errors import FirgenError, Invalid
+from firgen.spec.positions import KeyPath, key_lines
+from firgen.spec.syntax import syntax_error
 from firgen.spec.values import show
 
 MAX_BYTES = 1 << 20
-KeyPath = tuple[str | int, ...]
 T = TypeVar("T", bound=BaseModel)
 
-_STRING_OR_COMMENT = re.compile(
-    r'"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#[^\n]*', re.S
-)
 _EXPECTED = {
     "bool_type": "true or false",
     "int_type": "a whole number",
@@ -54,14 +51,21 @@ class Document:
         full = (*path, problem.key) if problem.key else path
         return FirgenError(self.place(*full), problem.cause, problem.remedy)
 
-    def validate(self, model: type[T], data: object, *path: str | int) -> T:
+    def validate(
+        self,
+        model: type[T],
+        data: object,
+        *path: str | int,
+        home_of: Callable[[str], str] | None = None,
+    ) -> T:
         """The table at `path` as a model, or the error for its first fault."""
         try:
-            return model.model_validate(data)
+            return model.model_validate(data, context=home_of)
         except ValidationError as failure:
             first = failure.errors()[0]
         where = (*path, *first["loc"])
-        key = next((part for part in reversed(where) if isinstance(part, str)), "")
+        names = [part for part in where if isinstance(part, str)] or [""]
+        key, dotted = names[-1], ".".join(names)
         problem = first.get("ctx", {}).get("error")
         if isinstance(problem, Invalid):
             if not isinstance(first["input"], dict):
@@ -69,6 +73,12 @@ class Document:
         elif first["type"] == "missing":
             header = {"stage": "a [[stage]] table", "input": "an [input] table"}.get(key, "it")
             problem = Invalid(f"{key} is missing.", f"Add {header}.")
+        elif first["type"] == "list_type" and isinstance(first["input"], dict):
+            remedy = f"Did you mean [[{dotted}]]? Write it in double brackets."
+            problem = Invalid(f"{key} is one table, and must be a list of tables.", remedy)
+        elif first["type"] in ("model_type", "dict_type") and (*where, 0) in self.lines:
+            remedy = f"Did you mean [{dotted}]? Write it in single brackets."
+            problem = Invalid(f"{key} is a list of tables, and must be one table.", remedy)
         else:
             expected = _EXPECTED.get(first["type"])
             remedy = f"It must be {expected}." if expected else f"{first['msg']}."
@@ -78,39 +88,9 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES)
+    lines = key_lines(text, str(path))
     try:
         data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        detail = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
-        found = re.fullmatch(r"(.*) \(at line (\d+), (column \d+)\)", detail, re.S)
-        raise FirgenError(
-            f"{path}:{found[2]}" if found else str(path),
-            f"this is not valid TOML: {f'{found[1]} at {found[3]}' if found else detail}.",
-            'Write key = value, once for each key, with text and units in plain quotes: "120 s".',
-        ) from None
-    return Document(str(path), data, _key_lines(text), [path])
-
-
-def _key_lines(text: str) -> dict[KeyPath, int]:
-    """Where each table and key of a valid TOML text starts. tomllib keeps no positions."""
-
-    def blank(found: re.Match[str]) -> str:
-        return "" if found[0][0] == "#" else re.sub(r"[^\w\n]", "", found[0])
-
-    lines: dict[KeyPath, int] = {}
-    repeats: dict[KeyPath, int] = {}
-    table: KeyPath = ()
-    depth = 0
-    for number, line in enumerate(_STRING_OR_COMMENT.sub(blank, text).split("\n"), 1):
-        line = "".join(line.split())
-        if depth == 0 and line.startswith("["):
-            table = tuple(line.strip("[]").split("."))
-            lines.setdefault(table, number)
-            if line.startswith("[["):
-                repeats[table] = repeats.get(table, -1) + 1
-                table = (*table, repeats[table])
-                lines[table] = number
-        elif depth == 0 and "=" in line:
-            lines[(*table, *line.split("=")[0].split("."))] = number
-        depth += sum(map(line.count, "[{")) - sum(map(line.count, "]}"))
-    return lines
+    except ValueError as error:
+        raise syntax_error(str(path), text, error) from None
+    return Document(str(path), data, lines, [path])

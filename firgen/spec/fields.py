@@ -1,28 +1,52 @@
 """The base of every TOML table that firgen reads, and the types of their keys."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from firgen.errors import Invalid, suggest
 from firgen.spec import values
 
+Schema = dict[str, Any]  # JSON Schema
+NUMBER: Schema = {"type": ["number", "string"], "pattern": r"\d"}
+POSITIVE: Schema = {**NUMBER, "exclusiveMinimum": 0}
+_COMPLEX: Schema = {**NUMBER, "pattern": r"\d|^\W*[ijIJ]\W*$"}
+
 
 class Table(BaseModel):
+    """The string below a field is its description in the JSON Schema."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in map(str, data):
-                if key not in known:
-                    cause = f"the key {values.show(key)} is not known here."
-                    raise Invalid(cause, suggest(key, known), key)
+    def _no_other_keys(cls, data: Any, info: ValidationInfo) -> Any:
+        """The context, if there is one, tells where a key of another table belongs."""
+        known = cls.known_keys()
+        for key in map(str, data if isinstance(data, dict) else ()):
+            if key in known:
+                continue
+            if key.lower() in known:
+                remedy = f"Did you mean {key.lower()}? Keys and tables are in lower case."
+            else:
+                remedy = (info.context(key.lower()) if info.context else "") + suggest(key, known)
+            raise Invalid(f"the key {values.show(key)} is not known here.", remedy, key)
         return data
 
     def given(self, *keys: str) -> list[str]:
@@ -44,16 +68,50 @@ class Table(BaseModel):
                 raise Invalid(f"{key} is missing.", remedy)
 
 
-def whole(least: int, most: int) -> PlainValidator:
-    return PlainValidator(lambda value: values.whole_number(value, least, most))
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """How a value is read, and what an editor is told that it may be."""
+
+    parse: Callable[[Any], Any]
+    schema: Schema
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return PlainValidator(self.parse).__get_pydantic_core_schema__(source, handler)
 
 
-def decibels(least: float, most: float) -> PlainValidator:
-    return PlainValidator(lambda value: values.decibels(value, least, most))
+def whole(least: int, most: int) -> Parsed:
+    schema = {**NUMBER, "type": ["integer", "string"], "minimum": least, "maximum": most}
+    return Parsed(lambda value: values.whole_number(value, least, most), schema)
 
 
-def one_of(*choices: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: values.choice(value, choices))
+def decibels(least: float, most: float) -> Parsed:
+    schema = {**NUMBER, "minimum": least, "maximum": most}
+    return Parsed(lambda value: values.decibels(value, least, most), schema)
+
+
+def one_of(*choices: str) -> Parsed:
+    """An editor completes from the enum. Its patterns have no flag for letter case."""
+    any_case = "|".join(
+        "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in choice)
+        for choice in choices
+    )
+    forms = [{"enum": list(choices)}, {"type": "string", "pattern": rf"^\s*({any_case})\s*$"}]
+    return Parsed(lambda value: values.choice(value, choices), {"anyOf": forms})
+
+
+def _list_of(item: Parsed) -> Parsed:
+    """It stops at the first fault, where pydantic would list them all."""
+    return Parsed(
+        lambda value: tuple(map(item.parse, _as_list(value))),
+        {"type": "array", "items": item.schema},
+    )
+
+
+def _only_tables(value: object) -> object:
+    for item in value if isinstance(value, list) else ():
+        if not isinstance(item, Mapping):
+            raise Invalid(f"{values.show(item)} is not a table.", "Write { key = value }.")
+    return value
 
 
 def _as_list(value: object) -> Sequence[object]:
@@ -76,13 +134,20 @@ def _band(value: object) -> tuple[Fraction, ...]:
     return edges
 
 
-Edges = Annotated[tuple[Fraction, ...], PlainValidator(_edges)]
-Band = Annotated[tuple[Fraction, ...], PlainValidator(_band)]
-Real = Annotated[Fraction, PlainValidator(values.real_number)]
-Positive = Annotated[Fraction, PlainValidator(values.positive_number)]
-Seconds = Annotated[Fraction, PlainValidator(values.seconds)]
-Hertz = Annotated[Fraction, PlainValidator(values.hertz)]
-SignedHertz = Annotated[Fraction, PlainValidator(values.signed_hertz)]
-Complex = Annotated[complex, PlainValidator(values.complex_number)]
-Numbers = Annotated[tuple[Complex, ...], BeforeValidator(_as_list)]
-Rows = Annotated[tuple[Numbers, ...], BeforeValidator(_as_list)]
+_PAIR: Schema = {"type": "array", "items": NUMBER, "minItems": 2, "maxItems": 2}
+_ONE_COMPLEX = Parsed(values.complex_number, _COMPLEX)
+NUMBERS = _list_of(_ONE_COMPLEX)
+TABLES = BeforeValidator(_only_tables)
+
+Edges = Annotated[
+    tuple[Fraction, ...], Parsed(_edges, {"anyOf": [POSITIVE, {**_PAIR, "minItems": 1}]})
+]
+Band = Annotated[tuple[Fraction, ...], Parsed(_band, _PAIR)]
+Real = Annotated[Fraction, Parsed(values.real_number, NUMBER)]
+Positive = Annotated[Fraction, Parsed(values.positive_number, POSITIVE)]
+Seconds = Annotated[Fraction, Parsed(values.seconds, POSITIVE)]
+Hertz = Annotated[Fraction, Parsed(values.hertz, POSITIVE)]
+SignedHertz = Annotated[Fraction, Parsed(values.signed_hertz, NUMBER)]
+Complex = Annotated[complex, _ONE_COMPLEX]
+Numbers = Annotated[tuple[complex, ...], NUMBERS]
+Rows = Annotated[tuple[tuple[complex, ...], ...], _list_of(NUMBERS)]

@@ -10,12 +10,14 @@ from pydantic import StrictBool, StrictInt, StrictStr, model_validator
 
 from firgen.errors import Invalid
 from firgen.spec.document import Document
-from firgen.spec.fields import Hertz, Positive, Real, Seconds, Table, one_of
+from firgen.spec.fields import TABLES, Hertz, Positive, Real, Seconds, Table, one_of
 from firgen.spec.require import RequireTable
 from firgen.spec.stages import Stage
 from firgen.spec.values import show
 from firgen.words import FLOAT32, FLOAT64, SAMPLE_WORDS, Word
 
+# Leading and doubled underscores are reserved in C and C++, and NAME_init adds one.
+NAME_PATTERN = "[A-Za-z](_?[A-Za-z0-9])*"
 _FULL_SCALE_DECADES = 20
 # NAME.h would hide these from every file that has its folder on the include path.
 _SYSTEM_HEADERS = frozenset(
@@ -26,10 +28,15 @@ _SYSTEM_HEADERS = frozenset(
 
 class InputTable(Table):
     type: Annotated[str, one_of(*SAMPLE_WORDS)]
+    """The C type of a sample."""
     bits: StrictInt | None = None
+    """For integers, the signed width; input beyond it is clamped. Default: the whole type."""
     full_scale: Positive | None = None
+    """For floats, the error bound holds within plus or minus this. Default: 1."""
     complex: StrictBool | None = None
+    """Samples have a real and an imaginary part. Default: true if a stage is complex."""
     non_finite: Annotated[str, one_of("propagate", "zero", "hold")] | None = None
+    """What a NaN or an infinity does. Default: propagate, or zero for an integer output."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,7 +50,7 @@ class InputTable(Table):
             )
         if self.bits is not None and not 2 <= self.bits <= word.bits:
             raise Invalid(
-                f"bits is {self.bits}, and {self.type} holds 2 to {word.bits}.",
+                f"bits is {show(self.bits)}, and {self.type} holds 2 to {word.bits}.",
                 "Give the converter's width, sign included, and a type that holds it.",
                 "bits",
             )
@@ -77,9 +84,13 @@ class InputTable(Table):
 
 class OutputTable(Table):
     type: Annotated[str, one_of(*SAMPLE_WORDS)] | None = None
+    """The C type of a sample; integers saturate. Default: the input's."""
     gain: Real = Fraction(1)
+    """Multiplies the response."""
     max_error: Positive | None = None
+    """The error must be proved below this, in output units. Default for integers: 1."""
     allow_marginal: StrictBool = False
+    """Emit a marginal filter, with a float output and no error bound."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,12 +101,19 @@ class OutputTable(Table):
 
 class TopTable(Table):
     name: StrictStr | None = None
+    """The prefix of the C names and files. Default: the file's stem."""
     sample_rate: Hertz | None = None
+    """Of the input, such as "100 Hz". Or give sample_interval."""
     sample_interval: Seconds | None = None
+    """Of the input, such as "30 d". Or give sample_rate."""
     input: InputTable
+    """The samples that go in."""
     output: OutputTable = OutputTable()
+    """The samples that come out."""
     require: RequireTable = RequireTable()
-    stage: list[dict[str, Any]]
+    """Budgets and gains that `firgen verify` holds the filter to."""
+    stage: Annotated[list[dict[str, Any]], TABLES]
+    """One or more, in signal order."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -123,6 +141,7 @@ class Spec:
     stages: tuple[Stage, ...]
     require: RequireTable
     document: Document
+    warnings: tuple[str, ...] = ()
 
     @property
     def float_word(self) -> Word:
@@ -141,8 +160,7 @@ class Spec:
 
 
 def check_name(name: str) -> None:
-    # Leading and doubled underscores are reserved in C and C++, and NAME_init adds one.
-    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 50:
+    if len(name) > 50 or not re.fullmatch(NAME_PATTERN, name):
         raise Invalid(
             f"the name {show(name)} cannot start a C identifier.",
             'Set name to at most 50 letters, digits and single underscores: name = "my_filter".',

@@ -1,19 +1,22 @@
 """Turn a document into a checked spec."""
 
 import os
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 
-from firgen.errors import FirgenError, Invalid
+from firgen.errors import FirgenError, Invalid, closest
 from firgen.spec import stages, wishes
 from firgen.spec.document import Document, read_document
+from firgen.spec.fields import Table
 from firgen.spec.instruments.files import read_epochs
 from firgen.spec.instruments.model import choose
 from firgen.spec.instruments.stages import Correction, Response, WoodAnderson
-from firgen.spec.model import Spec, TopTable, check_name
+from firgen.spec.model import InputTable, OutputTable, Spec, TopTable, check_name
+from firgen.spec.require import Gain, RequireTable
 from firgen.spec.stages import MAX_ORDER, AnalogStage, Stage
 from firgen.spec.tap_file import read_taps
-from firgen.spec.values import choice, show
+from firgen.spec.values import choice, doubt, show
 
 KINDS: dict[str, type[Stage]] = {
     "rc": stages.RC,
@@ -36,6 +39,12 @@ KINDS: dict[str, type[Stage]] = {
     "wood_anderson": WoodAnderson,
     "correction": Correction,
 }
+_HOMES: dict[str, type[Table]] = {
+    "[input]": InputTable,
+    "[output]": OutputTable,
+    "[require]": RequireTable,
+    "a gain of [require]": Gain,
+}
 
 
 def read_spec(path: Path) -> Spec:
@@ -48,7 +57,7 @@ def read_name(path: Path) -> str:
 
 
 def _top(document: Document, default_name: str) -> tuple[TopTable, str]:
-    top = document.validate(TopTable, document.data)
+    top = document.validate(TopTable, document.data, home_of=_home_of)
     name = default_name if top.name is None else top.name
     try:
         check_name(name)
@@ -62,22 +71,48 @@ def parse_spec(document: Document, default_name: str) -> Spec:
     if not 1 <= len(top.stage) <= MAX_ORDER:
         raise FirgenError(
             document.place("stage"),
-            f"there are {len(top.stage)} stages.",
+            f"there are {len(top.stage):,} stages.",
             f"Give 1 to {MAX_ORDER} [[stage]] tables.",
         )
     interval = top.sample_interval or 1 / (top.sample_rate or Fraction(1))
-    for gain in top.require.gain:
+    for row, gain in enumerate(top.require.gain):
         if abs(gain.at) * interval > Fraction(1, 2):
             cause = f"{float(gain.at):g} Hz is above the Nyquist frequency, {0.5 / interval:g} Hz."
-            raise document.error(Invalid(cause, "Require a lower one."), "require", "gain")
+            problem = Invalid(cause, "Require a lower one.", "at")
+            raise document.error(problem, "require", "gain", row)
     typed = tuple(_stage(document, table, "stage", index) for index, table in enumerate(top.stage))
-    return Spec(
-        name, interval, top.input, top.output, top.output_word, typed, top.require, document
-    )
+    ends, warnings = (top.input, top.output, top.output_word), _doubts(document, document.data)
+    return Spec(name, interval, *ends, typed, top.require, document, tuple(warnings))
+
+
+def _doubts(document: Document, value: object, *where: str | int) -> Iterator[str]:
+    if isinstance(value, str) and (warning := doubt(value)):
+        yield f"{document.place(*where)}: {warning}"
+    elif isinstance(value, Mapping):
+        for key, each in value.items():
+            yield from _doubts(document, each, *where, key)
+    elif where == ("stage",) and isinstance(value, list):
+        for index, each in enumerate(value):
+            yield from _doubts(document, each, *where, index)
+
+
+def _home_of(key: str) -> str:
+    """Where a key belongs that stands in the wrong table."""
+    if key in TopTable.known_keys():
+        return "It belongs at the top level, where keys come before the first [table]. "
+    homes = [name for name, table in _HOMES.items() if key in table.known_keys()]
+    kinds = [kind for kind, table in KINDS.items() if key in table.known_keys()]
+    if kinds:
+        homes.append(f"a [[stage]] of kind {'/'.join(kinds)}")
+    return f"It belongs in {', or '.join(homes)}. " if homes else ""
 
 
 def _stage(document: Document, table: dict[str, object], *where: str | int) -> Stage:
     if "kind" not in table:
+        for key, value in table.items():
+            if closest(str(key), ["kind"]) or (isinstance(value, str) and value.lower() in KINDS):
+                cause = f"kind is missing, and there is a key {show(key)}."
+                raise document.error(Invalid(cause, "Did you mean kind?", key), *where)
         raise document.error(
             Invalid("kind is missing.", f"Add one of: {', '.join(KINDS)}."), *where
         )
@@ -91,7 +126,7 @@ def _stage(document: Document, table: dict[str, object], *where: str | int) -> S
         table = {**table, "taps": read_taps(_beside(document, name, *where, "taps"))}
     if isinstance(name := table.get("file"), Path):
         table = {**table, "file": str(name)}
-    stage = document.validate(KINDS[kind], {**table, "kind": kind}, *where)
+    stage = document.validate(KINDS[kind], {**table, "kind": kind}, *where, home_of=_home_of)
     if isinstance(stage, Response):
         epochs = read_epochs(_beside(document, stage.file, *where, "file"))
         try:
@@ -108,7 +143,7 @@ def _stage(document: Document, table: dict[str, object], *where: str | int) -> S
 
 def _end(document: Document, table: dict[str, object], *where: str | int) -> AnalogStage:
     """One of the two instruments of a correction."""
-    nested = str(table.get("kind")).lower() == "correction"
+    nested = isinstance(kind := table.get("kind"), str) and kind.strip().lower() == "correction"
     stage = None if nested else _stage(document, table, *where)
     digital = getattr(stage, "plane", "") == "z" or getattr(stage, "part", "") == "digital"
     if digital or not isinstance(stage, AnalogStage):
@@ -116,7 +151,7 @@ def _end(document: Document, table: dict[str, object], *where: str | int) -> Ana
         raise document.error(Invalid(f"{where[-1]} is no analog stage.", remedy), *where)
     for key in sorted({"method", "prewarp"} & stage.model_fields_set):
         problem = Invalid(f"{key} belongs to the whole correction.", f"Move it out of {where[-1]}.")
-        raise document.error(problem, *where)
+        raise document.error(problem, *where, key)
     return stage
 
 

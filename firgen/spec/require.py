@@ -4,23 +4,24 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Annotated, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import model_validator
 
 from firgen.errors import Invalid
 from firgen.spec import values
-from firgen.spec.fields import Seconds, SignedHertz, Table, decibels
+from firgen.spec.fields import POSITIVE, TABLES, Parsed, Seconds, SignedHertz, Table, decibels
 
 COSTS = ("cycles", "step_cycles", "flash", "ram", "stack")
 Limit = Fraction | dict[str, Fraction]  # for every target, or for each by its name
 
 
-def _limit(parse: Callable[[object], Fraction]) -> PlainValidator:
+def _limit(parse: Callable[[object], Fraction]) -> Parsed:
     def validate(value: object) -> Limit:
         if isinstance(value, dict) and value:
             return {str(name).lower(): parse(each) for name, each in value.items()}
         return parse(value)
 
-    return PlainValidator(validate)
+    by_target = {"type": "object", "additionalProperties": POSITIVE, "minProperties": 1}
+    return Parsed(validate, {"anyOf": [POSITIVE, by_target]})
 
 
 Cycles = Annotated[Limit, _limit(values.positive_number)]
@@ -30,8 +31,11 @@ Level = Annotated[Fraction, decibels(-400, 400)]
 
 class Gain(Table):
     at: SignedHertz
+    """The frequency of a tone at the input."""
     min_db: Level | None = None
+    """The least gain allowed there."""
     max_db: Level | None = None
+    """The greatest gain allowed there."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,9 +48,16 @@ class Gain(Table):
 
 class RequireTable(Table):
     cycles: Cycles | None = None
+    """The most for a sample, in blocks of 64: one figure, or a table by target."""
     step_cycles: Cycles | None = None
+    """The most for a sample, one at a time: one figure, or a table by target."""
     flash: Bytes | None = None
+    """The most code and constants, such as "4 KiB": one figure, or a table by target."""
     ram: Bytes | None = None
+    """The most bytes of one state and constants in RAM: one figure, or a table by target."""
     stack: Bytes | None = None
+    """The most bytes of stack: one figure, or a table by target."""
     delay: Seconds | None = None
-    gain: list[Gain] = []  # noqa: RUF012 (pydantic copies it)
+    """The longest group delay, such as "1 s"."""
+    gain: Annotated[list[Gain], TABLES] = []  # noqa: RUF012 (pydantic copies it)
+    """Bounds on the gain of tones, with the coefficients as rounded."""

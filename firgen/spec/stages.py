@@ -3,15 +3,18 @@
 from fractions import Fraction
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import PlainValidator, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
 from firgen.errors import Invalid
 from firgen.spec import values
 from firgen.spec.fields import (
+    NUMBERS,
+    POSITIVE,
     Band,
     Complex,
     Hertz,
     Numbers,
+    Parsed,
     Positive,
     Real,
     Rows,
@@ -34,8 +37,14 @@ def _prewarp(value: object) -> Fraction | Literal["none"]:
     return values.hertz(value)
 
 
+_PREWARP = Parsed(_prewarp, {"anyOf": [POSITIVE, one_of("none").schema]})
+# The reader of the spec has put a file's numbers in the place of its name.
+_TAPS = Parsed(NUMBERS.parse, {"anyOf": [NUMBERS.schema, {"type": "string"}]})
+
+
 class Stage(Table):
     kind: str
+    """What the stage is, which decides its other keys."""
 
     def check_order(self, key: str, order: int) -> None:
         if order > MAX_ORDER:
@@ -52,13 +61,18 @@ class Stage(Table):
 
 class FirStage(Stage):
     decimate: Annotated[int, whole(1, MAX_FACTOR)] = 1
+    """Keep outputs 0, M, 2M... of a FIR filter. It does not guard against aliasing."""
 
 
 class AnalogStage(Stage):
     method: Annotated[str, one_of(*METHODS)] = "bilinear"
-    prewarp: Annotated[Fraction | Literal["none"], PlainValidator(_prewarp)] | None = None
+    """How the analog system is made digital."""
+    prewarp: Annotated[Fraction | Literal["none"], _PREWARP] | None = None
+    """A frequency that the bilinear map keeps in place, or "none". Default: the kind's own."""
     band: Band | None = None
+    """[low, high]: where the fit method follows the response, or a correction is limited."""
     tolerance: Positive = Fraction(1, 500)
+    """The relative error allowed to the fit method."""
     band_needs_fit: ClassVar[bool] = True
 
     @model_validator(mode="after")
@@ -79,8 +93,11 @@ class AnalogStage(Stage):
 
 class RC(AnalogStage):
     tau: Seconds | None = None
+    """The time constant, such as "10 ms". Or give corner."""
     corner: Hertz | None = None
+    """The frequency at which the gain is -3 dB. Or give tau."""
     type: Annotated[str, one_of("lowpass", "highpass")] = "lowpass"
+    """Which side of the corner passes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,8 +107,11 @@ class RC(AnalogStage):
 
 class Seismometer(AnalogStage):
     period: Seconds | None = None
+    """The natural period, such as "120 s". Or give frequency."""
     frequency: Hertz | None = None
+    """The natural frequency, such as "4.5 Hz". Or give period."""
     damping: Real
+    """The share of critical damping: 0.707 is flattest, and 1 is critical."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,12 +121,16 @@ class Seismometer(AnalogStage):
 
 class PolarMotion(AnalogStage):
     period: Seconds
+    """Of the free wobble, such as "430 d"."""
     q: Positive
+    """The quality factor of the wobble."""
 
 
 class ODE(AnalogStage):
     y: Numbers
+    """The coefficients of the output's side, lowest derivative first."""
     x: Numbers
+    """The coefficients of the input's side, lowest derivative first."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -117,12 +141,19 @@ class ODE(AnalogStage):
 
 class PolesZeros(AnalogStage):
     poles: Numbers = ()
+    """Numbers, or text such as "-0.037+0.037j"."""
     zeros: Numbers = ()
+    """Numbers, or text such as "-0.037+0.037j"."""
     gain: Complex | None = None
+    """The factor before the products of roots. Default: 1. Or give normalize_at."""
     normalize_at: SignedHertz | None = None
+    """Scales the magnitude at this frequency to 1. Or give gain."""
     units: Annotated[str, one_of("rad/s", "Hz")] = "rad/s"
+    """Of roots in the s-plane, and of the variable that gain goes with."""
     plane: Annotated[str, one_of("s", "z")] = "s"
+    """Whether the roots are of an analog system (s) or of a digital one (z)."""
     convention: Annotated[str, one_of("engineering", "exploration")] = "engineering"
+    """In the z-plane: powers of 1/z (engineering), or of z (exploration)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -145,13 +176,18 @@ class PolesZeros(AnalogStage):
 
 class OnePole(Stage):
     a: Real
+    """The pole, in y[n] = a y[n-1] + (1 - a) x[n]."""
 
 
 class Coefficients(FirStage):
     b: Numbers | None = None
+    """The numerator, in SciPy's order."""
     a: Numbers | None = None
+    """The denominator, in SciPy's order and signs. Default: [1]."""
     sos: Rows | None = None
-    taps: Numbers | None = None
+    """Second-order sections, each [b0, b1, b2, a0, a1, a2]."""
+    taps: Annotated[tuple[complex, ...], _TAPS] | None = None
+    """The taps of a FIR filter, or the path of a text file of them, relative to the spec."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

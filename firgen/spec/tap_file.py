@@ -1,38 +1,40 @@
 """Read the taps of a FIR filter from a text file."""
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from firgen.disk import COMMENT, read_text
 from firgen.errors import FirgenError, Invalid
 from firgen.spec.document import MAX_BYTES
+from firgen.spec.stages import MAX_TAPS
 from firgen.spec.values import complex_number, show
 
 _COMMENT = re.compile(rf"{COMMENT.pattern}|(%|//).*|/\*.*?\*/")
-_STARTS_A_NUMBER = re.compile(r"[(+\-\N{MINUS SIGN}]*([.,]?\d|(nan|inf)\b)", re.I)
+_STARTS_A_NUMBER = re.compile(r'[\s",;]*+[(+\-\N{MINUS SIGN}]*([.,]?\d|(nan|inf)\b)', re.I)
+_MISTYPED_TAP = re.compile(r"#\S*|\S{0,2}[.,]\d\S*|[+\-\u2010-\u2015]\s?[\d.]+")
+_OPEN_LIST = re.compile(r"[=(]\s*\[([^\[\]]*)$")  # the first line of h = [0.25, 0.5,
 _WITH_COMMA = re.compile(r"[+\-\N{MINUS SIGN}]?(\d+)(,\d+)?(e[+-]?\d+)?", re.I)
 
 
 def read_taps(path: Path) -> list[complex]:
     """Numbers in reading order. Titles above them, comments and a column of indices are skipped."""
-    lines = [
-        (number, text)
-        for number, line in enumerate(read_text(path, MAX_BYTES, any_code_page=True).split("\n"), 1)
-        if (text := _COMMENT.sub("", line).rpartition("{")[2].strip(" \r[]}")).strip(",; \t}")
-    ]
-    while lines and not _STARTS_A_NUMBER.match(lines[0][1].lstrip('"\t,;')):
-        number, title = lines.pop(0)
-        if re.fullmatch(r"#\S*|\S{0,2}[.,]\d+\S*", title):  # a mistyped tap, and no title
-            raise FirgenError(f"{path}:{number}", f"{show(title)} is not a number.", "Correct it.")
+    lines = list(islice(_below_the_title(path), MAX_TAPS + 1))
+    if len(lines) > MAX_TAPS:
+        raise _too_many(path)
     if not lines:
         raise FirgenError(str(path), "it holds no taps.", "Write one number on each line.")
     trimmed = [(number, text.strip(",; \t}")) for number, text in lines]
     decimal_comma = _has_decimal_commas(path, trimmed)
-    rows = []
+    rows, room = [], 2 * MAX_TAPS  # each tap may have an index
     for number, text in trimmed:
         text = text.replace(",", ".") if decimal_comma else text
         try:
             cells = re.split(r"\s*[,;]\s*|\s+", text.replace('"', "").strip())
+            room -= len(cells)
+            if room < 0:
+                raise _too_many(path)
             rows.append([_tap(cell) for cell in cells])
         except Invalid as problem:
             raise FirgenError(f"{path}:{number}", problem.cause, problem.remedy) from None
@@ -53,6 +55,29 @@ def read_taps(path: Path) -> list[complex]:
             "Write one tap on each line; a complex one as 0.5+0.25j.",
         )
     return [value for row in rows for value in row]
+
+
+def _below_the_title(path: Path) -> Iterator[tuple[int, str]]:
+    started = False
+    for number, line in enumerate(read_text(path, MAX_BYTES, any_code_page=True).split("\n"), 1):
+        # Searching on from each /* that is never closed would take quadratic time.
+        head, close, tail = line.rpartition("*/")
+        text = _COMMENT.sub("", head + close + tail.replace("/*", "/ *"))
+        if (opened := _OPEN_LIST.search(text)) and _STARTS_A_NUMBER.match(opened[1]):
+            text = opened[1]
+        text = re.sub(r"\][);\s]*$", "", text.rpartition("{")[2]).strip(" []}")
+        if not text.strip(",; \t}"):
+            continue
+        started = started or bool(_STARTS_A_NUMBER.match(text))
+        if started:
+            yield number, text
+        elif _MISTYPED_TAP.fullmatch(text):
+            raise FirgenError(f"{path}:{number}", f"{show(text)} is not a number.", "Correct it.")
+
+
+def _too_many(path: Path) -> FirgenError:
+    cause = f"it holds over {MAX_TAPS:,} taps, which is the limit."
+    return FirgenError(str(path), cause, "Decimate first, so that a shorter filter will do.")
 
 
 def _tap(cell: str) -> complex:

@@ -5,7 +5,7 @@ import contextlib
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
 
@@ -31,28 +31,51 @@ _SECONDS = {
     "ns": Fraction(1, 10**9),
     "us": Fraction(1, 10**6),
     "ms": Fraction(1, 1000),
-    **dict.fromkeys(("s", "sec", "second", "seconds"), Fraction(1)),
-    **dict.fromkeys(("min", "minute", "minutes"), Fraction(60)),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), Fraction(3600)),
-    **dict.fromkeys(("d", "day", "days"), _DAY),
-    **dict.fromkeys(("yr", "year", "years"), _YEAR),
+    "s": Fraction(1),
+    "min": Fraction(60),
+    "h": Fraction(3600),
+    "d": _DAY,
+    "yr": _YEAR,
 }
 _HERTZ = {
     "uHz": Fraction(1, 10**6),
     "mHz": Fraction(1, 1000),
     **dict.fromkeys(("Hz", "sps"), Fraction(1)),
     **dict.fromkeys(("kHz", "ksps"), Fraction(1000)),
-    "MHz": Fraction(10**6),
+    **dict.fromkeys(("MHz", "Msps"), Fraction(10**6)),
     "rad/s": _cycles_per_radian(),
     "cpd": 1 / _DAY,
     "cpy": 1 / _YEAR,
 }
 _BYTES = {
-    **dict.fromkeys(("B", "byte", "bytes"), Fraction(1)),
-    **{"kB": Fraction(10**3), "MB": Fraction(10**6)},
+    **{"B": Fraction(1), "kB": Fraction(10**3), "MB": Fraction(10**6)},
     **{"KiB": Fraction(1 << 10), "MiB": Fraction(1 << 20)},
 }
-_QUANTITY = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*([^\d.,]*)")
+# Other ways to write those, in lower case, without spaces, and with / for "per".
+_SECOND = "(s|secs?|seconds?)"
+_SPELLINGS = {
+    "ns": f"(n|nano){_SECOND}",
+    "us": f"(u|micro){_SECOND}",
+    "ms": f"(m|milli){_SECOND}",
+    "s": _SECOND,
+    "min": "mins|minutes?",
+    "h": "hrs?|hours?",
+    "d": "days?",
+    "yr": "yrs|years?",
+    "mHz": "millihertz",
+    "Hz": f"hertz|(s|sa|samples?|cycles?)/{_SECOND}",
+    "kHz": f"k|kilohertz|k(s|sa|samples?)/{_SECOND}",
+    "MHz": "megahertz",
+    "Msps": f"m(s|sa|samples?)/{_SECOND}",
+    "rad/s": f"rad(ian)?s?/{_SECOND}",
+    "cpd": "cycles?/(d|day)",
+    "cpy": "cycles?/(yr|year)",
+    "B": "bytes?",
+}
+_NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?"
+_QUANTITY = re.compile(rf"([+-]?{_NUMBER})(?: ?/ ?({_NUMBER}))? ?([^\d.,]*)")
+_GROUPS = re.compile(r"^[1-9]\d{0,2}(?:[ _]\d{3})+(?!\d)")
+GROUPED_BY_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # or it has a decimal comma
 
 
 def exact(values: Iterable[float]) -> list[Fraction]:
@@ -70,8 +93,8 @@ def exact(values: Iterable[float]) -> list[Fraction]:
 def complex_number(value: object) -> complex:
     """A number, or text such as "-0.037+0.037j"."""
     if isinstance(value, str):
-        text = re.sub(r"\s*([+-])\s*", r"\1", value.strip().replace("\N{MINUS SIGN}", "-"))
-        candidate: str | numbers.Complex = re.sub(r"\s*[iIJj](\)?)$", r"j\1", text)
+        text = re.sub(r" ?([+-]) ?", r"\1", _tidy(value))
+        candidate: str | numbers.Complex = re.sub(r" ?[iIJj](\)?)$", r"j\1", text)
     elif isinstance(value, numbers.Complex) and not isinstance(value, bool):
         candidate = value
     else:
@@ -93,6 +116,8 @@ def complex_number(value: object) -> complex:
 
 
 def real_number(value: object) -> Fraction:
+    if isinstance(value, str) and re.fullmatch(r"[+-]?\d+,\d+", _tidy(value)):
+        value = _with_point(_tidy(value), value)
     number = complex_number(value)
     if number.imag:
         raise Invalid(f"{show(value)} is complex.", "Write a real number.")
@@ -116,7 +141,7 @@ def whole_number(value: object, least: int, most: int) -> int:
 
 
 def decibels(value: object, least: float, most: float) -> Fraction:
-    bare = re.sub(r"(?i)\s*db\s*$", "", value) if isinstance(value, str) else value
+    bare = re.sub(r"(?i) ?db$", "", _tidy(value)) if isinstance(value, str) else value
     number = real_number(bare)
     if not least <= float(number) <= most:
         sign = ", with no minus sign" if number < 0 <= least else ""
@@ -153,7 +178,17 @@ def moment(value: object) -> datetime:
         raise Invalid(f"{show(value)} is not a time.", 'Write one such as "2020-01-31T12:00:00".')
     if not isinstance(value, datetime):
         return datetime(value.year, value.month, value.day)
-    return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+    try:
+        return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+    except OverflowError:
+        raise Invalid(f"{value} is out of range.", "Use a year from 2 to 9998.") from None
+
+
+def doubt(text: str) -> str | None:
+    """A warning for a unit that is read in any letter case, though SI gives it another meaning."""
+    if re.fullmatch(r"[\d\s.,/eE+-]+Ms(ecs?|econds?)?", _tidy(text)):
+        return f"{show(text)} is read as milliseconds, not megaseconds. Write ms."
+    return None
 
 
 def choice(value: object, choices: Sequence[str]) -> str:
@@ -161,12 +196,17 @@ def choice(value: object, choices: Sequence[str]) -> str:
     for option in choices:
         if isinstance(value, str) and value.strip().lower() == option.lower():
             return option
-    raise Invalid(f"{show(value)} is not known.", suggest(str(value), choices))
+    raise Invalid(
+        f"{show(value)} is not known.", suggest(value if isinstance(value, str) else "", choices)
+    )
 
 
 def show(value: object) -> str:
     """A user's value, short and on one line."""
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    try:
+        text = str(value).lower() if isinstance(value, bool | date | time) else repr(value)
+    except (ValueError, RecursionError):  # an integer or a nest that Python will not print
+        text = "a value this large"
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -176,18 +216,31 @@ def _positive(value: object, amount: Fraction) -> Fraction:
     return amount
 
 
+def _tidy(text: str) -> str:
+    """With one plain space for each run of any spaces, which also keeps the patterns linear."""
+    return " ".join(text.replace("\N{MINUS SIGN}", "-").split())
+
+
+def _with_point(digits: str, value: object) -> str:
+    if GROUPED_BY_COMMA.fullmatch(digits):
+        raise Invalid(
+            f"the comma in {show(value)} could mark thousands or decimals.",
+            f"Write {digits.replace(',', '')} or {digits.replace(',', '.')}.",
+        )
+    return digits.replace(",", ".")
+
+
 def _quantity(value: object, units: Mapping[str, Fraction], what: str, example: str) -> Fraction:
     if isinstance(value, str):
-        found = _QUANTITY.fullmatch(value.strip()) if len(value) < 100 else None
-        if not found:
+        text = _GROUPS.sub(lambda found: re.sub("[ _]", "", found[0]), _tidy(value))
+        found = _QUANTITY.fullmatch(text) if len(text) < 100 else None
+        above, below = (
+            Fraction(_with_point(digits or "1", value))
+            for digits in (found.group(1, 2) if found else ("0", "0"))
+        )
+        if not (found and below):
             raise Invalid(f"{show(value)} is not {what}.", f"Write it like {example}.")
-        digits, unit = found.groups()
-        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
-            raise Invalid(
-                f"the comma in {show(value)} could mark thousands or decimals.",
-                f"Write {digits.replace(',', '')} or {digits.replace(',', '.')}.",
-            )
-        amount = Fraction(digits.replace(",", ".")) * (_unit(unit, units, what) if unit else 1)
+        amount = above / below * (_unit(found[3], units, what) if found[3] else 1)
     else:
         amount = real_number(value)
     if amount and not Fraction(1, 10**_QUANTITY_DECADES) <= abs(amount) <= 10**_QUANTITY_DECADES:
@@ -200,9 +253,20 @@ def _quantity(value: object, units: Mapping[str, Fraction], what: str, example: 
 
 def _unit(text: str, units: Mapping[str, Fraction], what: str) -> Fraction:
     text = text.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
-    matches = [text] if text in units else [u for u in units if u.lower() == text.lower()]
-    if len(matches) > 1:
-        raise Invalid(f"the unit {text!r} is ambiguous.", f"Write {' or '.join(matches)}.")
+    if text in units:
+        return units[text]
+    plain = text.lower().replace(" per ", "/").replace(" ", "")
+    matches = [
+        unit
+        for unit in units
+        if plain == unit.lower() or (unit in _SPELLINGS and re.fullmatch(_SPELLINGS[unit], plain))
+    ]
     if not matches:
         raise Invalid(f"{text!r} is not a unit of {what}.", suggest(text, units))
+    if len(matches) > 1 or (matches == ["Msps"] and text[0] == "m"):
+        cause = f"the unit {text!r} is ambiguous: m is milli, and M is mega."
+        raise Invalid(cause, f"Write {' or '.join(matches)}.")
+    if units is _BYTES and text.endswith("b"):
+        cause = f"the unit {text!r} is ambiguous: b is a bit, and B is a byte."
+        raise Invalid(cause, f"Give the size in bytes, and write {matches[0]}.")
     return units[matches[0]]

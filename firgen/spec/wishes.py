@@ -57,13 +57,21 @@ def rising_edges(
 
 class Fir(FirStage):
     type: BandType = "lowpass"
+    """What passes. A band type takes [low, high] for each edge."""
     passband: Edges
+    """The edge of the pass band, or [low, high]."""
     stopband: Edges
+    """The edge of the stop band, or [low, high]."""
     ripple_db: Ripple | None = None
+    """The most that the gain may vary in the pass band, peak to peak."""
     attenuation_db: Attenuation | None = None
+    """The least loss in the stop band."""
     length: Length | None = None
+    """The number of taps. Default: the fewest that meet the mask."""
     method: Annotated[str, one_of("equiripple", "least_squares", "kaiser")] = "equiripple"
+    """How the taps are designed; equiripple needs the fewest."""
     phase: Phase = "linear"
+    """Minimum phase keeps the magnitude, and puts nothing ahead of an onset."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,8 +91,11 @@ class Approximation(FirStage):
     """An antisymmetric filter that follows a response across one band."""
 
     band: Band
+    """[low, high]: where the response is followed."""
     length: Annotated[int, whole(2, MAX_TAPS)] | None = None
+    """The number of taps. Default: the fewest that meet tolerance."""
     tolerance: Positive | None = None
+    """The relative error allowed across the band: 0.01 is 1%."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -105,6 +116,7 @@ class Differentiator(Approximation):
 
 class Hilbert(Approximation):
     analytic: StrictBool = False
+    """Give a complex output: the delayed input, plus i times its Hilbert transform."""
 
     @model_validator(mode="after")
     def _check_delay(self) -> Self:
@@ -121,9 +133,13 @@ class Hilbert(Approximation):
 
 class Regression(FirStage):
     length: Length
+    """The number of samples that the polynomial is fitted to."""
     degree: Annotated[int, whole(0, MAX_DEGREE)]
+    """Of the polynomial."""
     derivative: Annotated[int, whole(0, MAX_DEGREE)] = 0
+    """Which derivative of the fit comes out, per second; 0 is its value."""
     at: Annotated[str, one_of("center", "centre", "end")] = "center"
+    """Where among the samples the fit is read."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -144,21 +160,34 @@ class Regression(FirStage):
 
 class Decimate(Stage):
     factor: Annotated[int, whole(2, MAX_FACTOR)]
+    """The input's rate over the output's."""
     passband: Hertz
+    """The edge of the pass band."""
     stopband: Hertz | None = None
+    """The edge of the stop band. Default: the output's Nyquist frequency."""
     ripple_db: Ripple
+    """The most that the gain may vary in the pass band, peak to peak."""
     attenuation_db: Attenuation
+    """The least loss of everything that would alias."""
     phase: Phase = "linear"
+    """Minimum phase keeps the magnitude, and puts nothing ahead of an onset."""
 
 
 class Classical(AnalogStage):
     type: BandType = "lowpass"
+    """What passes. A band type takes [low, high] for each edge."""
     order: Annotated[int, whole(1, MAX_ORDER)] | None = None
+    """As SciPy counts it, so a band type has twice as many poles. Give corner too."""
     corner: Edges | None = None
+    """The corner frequency as SciPy places it, or [low, high]. Give order too."""
     passband: Edges | None = None
+    """The edge of the pass band, or [low, high]. With stopband, it chooses the order."""
     stopband: Edges | None = None
+    """The edge of the stop band, or [low, high]."""
     ripple_db: Ripple | None = None
+    """The most that the gain may vary in the pass band, peak to peak."""
     attenuation_db: Attenuation | None = None
+    """The least loss in the stop band."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -211,4 +240,6 @@ class Classical(AnalogStage):
 
 class Notch(AnalogStage):
     frequency: Hertz
+    """The frequency to remove."""
     q: Positive
+    """The -3 dB points are frequency/q apart."""

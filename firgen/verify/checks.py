@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firgen.design.chain import Chain
+from firgen.emit.tokens import has_self_test
 from firgen.errors import missing_extra
 from firgen.realize.search import Realization
 from firgen.target import Target
@@ -53,7 +54,7 @@ def verify(
         _check(realization, signal, host, emulated) for signal in (*signals, *recordings)
     )
     findings = []
-    if f"{chain.spec.name}_self_test" in files[f"{chain.spec.name}.h"]:
+    if has_self_test(chain.spec.name, files):
         findings = [_self_test(realization, *pair) for pair in machines.items()]
     costs = None
     if emulated and not any(check.failures for check in checks):
@@ -138,7 +139,7 @@ def _check(
         signal = replace(signal, samples=samples[: emulated.longest])
         kept = -(-len(signal.samples) // chain.decimation)
         _compare(emulated, where, signal, expected[:kept], realization, failures)
-        hardware = realization.target.abilities.floats
+        hardware = emulated.hardware_floats
         words = {node.word for piece in realization.pieces for node in piece.program.nodes}
         # The reference flushes singles only, as an FPU does that leaves doubles to software.
         if FLOAT32 in words and hardware and not (FLOAT64 in words and FLOAT64.name in hardware):

@@ -42,6 +42,7 @@ class Emulated(Machine):
         self.target, self.emulator = target, target.emulator
         command, self._linker, self._libraries = cross_tools(self.emulator, build)
         self.compiler = compiler_version(command)
+        self.hardware_floats = () if build.soft_floats else target.abilities.floats
         self._workshop = Workshop(chain, files)
         self.folder, self._objects = self._workshop.folder, self._workshop.compile(command)
         self.image = self.link(0x1000)
@@ -60,7 +61,8 @@ class Emulated(Machine):
         script = render("image.ld.jinja", address=address, constants_in_ram=in_ram)
         layout, linked = self.folder / "image.ld", self.folder / "image.elf"
         layout.write_text(script)
-        inputs = [*(str(self.folder / source) for source in sources), *self._objects]
+        in_c = [word for name in sources for word in ("-xc", str(self.folder / name), "-xnone")]
+        inputs = [*in_c, *self._objects]
         linking = ["-w", "-Wl,--gc-sections", "-T", str(layout), *self._libraries]
         run_tool([*self._linker, *inputs, *linking, "-o", str(linked)])
         image = ELFFile(io.BytesIO(linked.read_bytes()))

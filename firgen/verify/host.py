@@ -24,9 +24,10 @@ from firgen.verify.toolchain import Build, Workshop, compiler_version, host_comp
 def _build(workshop: Workshop, build: Build) -> tuple[str, str]:
     """The library's path, and the compiler's version."""
     command = list(build.compiler) or host_compiler()
-    flags = [*command, "-std=c99", *build.flags, "-fPIC", "-fvisibility=default"]
+    standard = [] if build.compiler else ["-std=c99"]
+    flags = [*command, *standard, *build.flags, "-fPIC", "-fvisibility=default"]
     path = str(workshop.folder / ("filter.dll" if os.name == "nt" else "filter.so"))
-    run_tool([*flags, "-shared", *workshop.compile(flags), "-o", path])
+    run_tool([*flags, "-shared", *workshop.compile([*flags, *build.language]), "-o", path])
     return path, compiler_version(command)
 
 

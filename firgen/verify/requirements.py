@@ -22,8 +22,7 @@ def requirements(realization: Realization, costs: Costs | None) -> Iterator[Find
     chain = realization.chain
     required = chain.spec.require
     for key in required.given(*COSTS):
-        if finding := _cost(key, getattr(required, key), realization.target, costs):
-            yield finding
+        yield _cost(key, getattr(required, key), realization.target, costs)
     if required.delay is not None:
         seconds = group_delay(chain).seconds
         text = f"{wording.duration(seconds)}; at most {wording.duration(required.delay)}"
@@ -36,18 +35,16 @@ def requirements(realization: Realization, costs: Costs | None) -> Iterator[Find
 
 def _cost(
     key: str, limit: Fraction | dict[str, Fraction], target: Target, costs: Costs | None
-) -> Finding | None:
+) -> Finding:
+    if not target.emulator:
+        text = f"it cannot be measured on {target.name}. Give --target a core that has an emulator."
+        return Finding(key, False, text)
     if isinstance(limit, dict):
         names = [name for name in (target.name.lower(), *target.also) if name in limit]
-        if not names and not target.emulator:
-            return None
         if not names:
             text = f"the spec has no figure for {target.name}. {suggest(target.name, limit)}"
             return Finding(key, False, text)
         limit = min(limit[name] for name in names)
-    if not target.emulator:
-        text = f"it cannot be measured on {target.name}. Give --target a core that has an emulator."
-        return Finding(key, False, text)
     if costs is None:
         return Finding(key, False, "not measured, as the code failed")
     value = getattr(costs, "block_cycles" if key == "cycles" else key)

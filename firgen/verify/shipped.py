@@ -1,19 +1,22 @@
 """Open the files that will ship, and compare them with those that were proved."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from firgen import resources
 from firgen.disk import read_text
-from firgen.emit.stale import MAX_BYTES, changed_code, lost_constant
+from firgen.emit.stale import MAX_BYTES
+from firgen.emit.tokens import first_change, numbers, tokens
 from firgen.errors import FirgenError
 from firgen.verify.result import Finding
 
 _AGAIN = "Emit the files again."
-_CLAIMS = ("target", "optimize", "error_bound", "state_bytes")
+_NO_CLAIMS = ("generator", "spec", "description", "estimated_cycles")
 
 
 @dataclass(frozen=True)
@@ -23,37 +26,54 @@ class Shipped:
     record: Mapping[str, Any]  # NAME.json; empty if that does not ship
 
     @property
-    def has_self_test(self) -> bool:
-        return f"{self.stem.name}_self_test" in self.sources[f"{self.stem.name}.h"]
+    def target(self) -> str:
+        name = str(self.record.get("target"))
+        if name in resources.toml_files("targets"):
+            return name
+        cause = f"its target, {name!r:.40}, is not built in." if self.record else "it is missing."
+        remedy = "Give the --target that the files were emitted for."
+        raise FirgenError(f"{self.stem}.json", cause, remedy)
 
     def compare(self, proved: Mapping[str, str]) -> list[Finding]:
         """No test can see every change: a coefficient's last bit may move one output in 2^32."""
         fresh = json.loads(proved[f"{self.stem.name}.json"])
         generator = self.record.get("generator", fresh["generator"])
-        findings = []
-        for name, text in self.sources.items():
-            path = self.stem.parent / name
-            if not (change := changed_code(text, proved[name])):
-                findings.append(Finding(name, True, "the code that was proved"))
-            elif generator == fresh["generator"]:
-                line, held, wanted = change
-                cause = f"{path}:{line} has {held}, where the proved code has {wanted}."
-                findings.append(Finding(name, False, f"{cause} {_AGAIN}"))
-            elif lost := lost_constant(text, proved[name]):
-                cause = f"{path} is from {generator!s:.40}, and lacks the constant {lost}."
-                findings.append(Finding(name, False, f"{cause} {_AGAIN}"))
-            else:
-                text = f"from {generator!s:.40}, so only its constants and its bits are compared"
-                findings.append(Finding(name, True, text))
+        origin = "" if generator == fresh["generator"] else f"{generator!s:.40}"
+        findings = [self._code(name, proved[name], origin) for name in self.sources]
         if self.record:
             wrong = [
-                f"{key} is {self.record.get(key)!r:.40}, not {fresh[key]!r}"
-                for key in _CLAIMS
-                if self.record.get(key) != fresh[key]
+                f"{key} is {self.record.get(key)!r:.40}, not {value!r:.40}"
+                for key, value in fresh.items()
+                if key not in _NO_CLAIMS
+                and (key in self.record or not origin)
+                and not _same(self.record.get(key), value)
             ]
             text = f"{'; '.join(wrong)}. {_AGAIN}" if wrong else "the figures that were proved"
             findings.append(Finding(f"{self.stem.name}.json", not wrong, text))
         return findings
+
+    def _code(self, name: str, proved: str, origin: str) -> Finding:
+        """`origin` names the release, if it is another: that may spell the same code otherwise."""
+        held = self.sources[name]
+        change = first_change(tokens(held), tokens(proved))
+        if not change:
+            return Finding(name, True, "the code that was proved")
+        if origin and not (change := first_change(numbers(held), numbers(proved))):
+            return Finding(name, True, f"from {origin}, so only its numbers and bits are compared")
+        line, token, wanted = change
+        cause = f"{self.stem.parent / name}:{line} has {token}, where the proved code has {wanted}."
+        return Finding(name, False, cause + f" It is from {origin}." * bool(origin) + f" {_AGAIN}")
+
+
+def _same(held: Any, wanted: Any) -> bool:
+    """JSON values, but for the last digits that another processor may round otherwise."""
+    if isinstance(held, dict) and isinstance(wanted, dict):
+        return all(_same(held.get(key), value) for key, value in wanted.items())
+    if isinstance(held, list) and isinstance(wanted, list):
+        return len(held) == len(wanted) and all(map(_same, held, wanted))
+    if isinstance(held, float) and isinstance(wanted, float):
+        return math.isclose(held, wanted, rel_tol=1e-9, abs_tol=1e-12)
+    return bool(held == wanted)
 
 
 def read_shipped(directory: Path, name: str) -> Shipped:

@@ -14,10 +14,15 @@ from pathlib import Path
 
 from firgen.design.chain import Chain
 from firgen.emit.files import render
+from firgen.emit.tokens import has_self_test
 from firgen.errors import FirgenError, missing_extra
 from firgen.target import Emulator
 
-_ABI_FLAGS = ("-mcpu=", "-mfpu=", "-mfloat-abi=", "-march=", "-mabi=", "-mmcu=")
+_ABI_FLAGS = ("-mcpu=", "-mfpu=", "-mfloat-abi=", "-march=", "-mabi=")
+_BARE = ("-ffreestanding", "-ffunction-sections")
+# Link-time optimization would fold the filter into the harness, which no firmware has. The others
+# need a run-time library.
+_TURNED_OFF = ("-fno-lto", "-fno-stack-protector", "-fno-unwind-tables", "-fno-exceptions")
 _DEBIAN_PACKAGES = {
     "avr-gcc": "gcc-avr avr-libc",
     "simavr": "simavr",
@@ -31,6 +36,16 @@ class Build:
     clang: bool = False  # prefer ziglang's to GCC
     compiler: Sequence[str] = ()  # the project's own
 
+    @property
+    def language(self) -> list[str]:
+        """Flags for a source file, if the compiler is one for C++."""
+        return ["-x", "c++"] * any("++" in Path(word).name for word in self.compiler)
+
+    @property
+    def soft_floats(self) -> bool:
+        chosen = [flag for flag in self.flags if flag.startswith("-mfloat-abi=")]
+        return chosen[-1:] == ["-mfloat-abi=soft"]
+
 
 class BuildFailed(FirgenError):
     pass
@@ -43,7 +58,7 @@ class Workshop:
         self.name = name = chain.spec.name
         self.folder = Path(tempfile.mkdtemp(prefix="firgen-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-        self_test = f"{name}_self_test" in files[f"{name}.h"]
+        self_test = has_self_test(name, files)
         harness = render(
             "harness.c.jinja", name=name, decimates=chain.decimation > 1, self_test=self_test
         )
@@ -88,31 +103,41 @@ def host_compiler() -> list[str]:
 
 def cross_tools(emulator: Emulator, build: Build) -> tuple[list[str], list[str], list[str]]:
     """The commands that compile and that link, and what a link needs after the objects."""
-    # Link-time optimization would fold the filter into the harness, which no firmware has.
-    flags = ["-ffreestanding", "-ffunction-sections", *build.flags, "-fno-lto"]
-    own = list(build.compiler)
+    core, own = _core_flags(emulator, build), list(build.compiler)
     is_clang = bool(own) and "clang" in compiler_version(own).lower()
     if own and not is_clang:
-        command = [*own, *emulator.gcc_flags, *flags]
-        return command, command, _gcc_libraries(emulator)
-    linker, libraries = _installed_compiler(emulator, build.clang)
-    if not own:
-        return [*linker, *flags], [*linker, *flags], libraries
+        linker, libraries = [*own, *core], _gcc_libraries(emulator)
+    else:
+        linker, libraries = _installed_compiler(emulator, core, build.clang)
     # Clang comes without run-time routines for a microcontroller, so another links its objects.
     triple = f"--target={emulator.gcc.removesuffix('-gcc')}"
-    abi = [flag for flag in build.flags if libraries and flag.startswith(_ABI_FLAGS)]
-    linker += ["-O2", "-ffreestanding", "-ffunction-sections", *abi]
-    return [*own, triple, *emulator.gcc_flags, *flags], linker, libraries
+    compiler = [*own, triple, *core] if is_clang else linker
+    # The simulator has one kind of AVR.
+    flags = [flag for flag in build.flags if not flag.startswith("-mmcu=")]
+    return (
+        [*compiler, *_BARE, *flags, *_TURNED_OFF, *build.language],
+        [*linker, *_BARE, "-O2"],
+        libraries,
+    )
 
 
-def _installed_compiler(emulator: Emulator, clang: bool) -> tuple[list[str], list[str]]:
+def _core_flags(emulator: Emulator, build: Build) -> list[str]:
+    """The target's flags, with the project's own choice of core and ABI in their place."""
+    chosen = [flag for flag in build.flags if flag.startswith(_ABI_FLAGS)]
+    replaced = [flag.partition("=")[0] for flag in chosen] + ["-mfpu"] * build.soft_floats
+    return [f for f in emulator.gcc_flags if f.partition("=")[0] not in replaced] + chosen
+
+
+def _installed_compiler(
+    emulator: Emulator, core: Sequence[str], clang: bool
+) -> tuple[list[str], list[str]]:
     if emulator.zig_flags and (clang or not shutil.which(emulator.gcc)):
         if not (zig := _zig()):
             raise missing_extra("cross build", "emulate", f"neither {emulator.gcc} nor ziglang")
         # Zig turns on a sanitizer and a frame pointer that plain Clang at -O2 does not.
         return [*zig, *emulator.zig_flags, "-fno-sanitize=all", "-fomit-frame-pointer"], []
     require_tool(emulator.gcc)
-    return [emulator.gcc, *emulator.gcc_flags], _gcc_libraries(emulator)
+    return [emulator.gcc, *core], _gcc_libraries(emulator)
 
 
 def _gcc_libraries(emulator: Emulator) -> list[str]:

@@ -2,12 +2,14 @@
 
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 from cases import need, write_spec
 
-from firgen.emit.stale import changed_code
+import firgen
+from firgen.emit.tokens import first_change, numbers, tokens
 
 EMIT = ["emit", "--target", "cortex-m4", "-o", "out"]
 
@@ -94,6 +96,9 @@ def test_no_output_replaces_an_input_or_another_output(cli, option, path):
 
 
 def test_code_is_compared_without_its_comments_and_layout():
+    def changed_code(held, wanted):
+        return first_change(tokens(held), tokens(wanted))
+
     code = "#define K 1\nint f(int x) { /* 3 */\n  return x >> 2; }"
     assert not changed_code("// mine\n#define K \\\n 1\nint f(int x)\n{ return x>>2;\n}\n", code)
     assert changed_code(code.replace("2", "3"), code) == (3, "3", "2")
@@ -101,3 +106,36 @@ def test_code_is_compared_without_its_comments_and_layout():
     assert changed_code(code.replace("1\n", "1 "), code)
     assert changed_code(code + "int y;", code)
     assert changed_code(code[:-1], code)
+
+
+def test_numbers_keep_their_signs_and_lose_their_suffixes():
+    found = [number for number, _ in numbers("x1 = {-3, 4u, -(.5f)}; /* 7 */ y = x - (1e-3);")]
+    assert found[:-1] == ["-3", "4", "-.5f", "-1e-3"]
+
+
+def test_a_file_that_firgen_did_not_write_is_kept(cli):
+    write_spec()
+    Path("out").mkdir()
+    for copy, text in (("mine.h.bak", "int first;"), ("mine.h.bak1", "int second;")):
+        Path("out/mine.h").write_text(text)
+        assert f"kept as out/{copy}" in cli(*EMIT).stderr
+        assert Path("out", copy).read_text() == text
+    write_spec(taps=[0.5, 0.5])
+    assert cli(*EMIT).stderr == ""
+    assert len(list(Path("out").glob("*.bak*"))) == 2
+
+
+@pytest.mark.parametrize(("saves", "status"), [(1, 0), (9, 2)])
+def test_a_spec_that_is_saved_during_the_work_is_read_again(cli, monkeypatch, saves, status):
+    left, compile = [*range(saves)], firgen.Filter.compile
+
+    def compile_and_save(*given, **options):
+        compiled = compile(*given, **options)
+        if left:
+            os.utime(write_spec(taps=[0.5, left.pop() + 2]), ns=(time.time_ns(),) * 2)
+        return compiled
+
+    write_spec()
+    monkeypatch.setattr(firgen.Filter, "compile", compile_and_save)
+    assert cli(*EMIT).exit_code == status
+    assert cli(*EMIT, "--check").exit_code == bool(status)

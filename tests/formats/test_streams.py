@@ -20,7 +20,7 @@ SAMPLES = np.stack([noise(700, 30000, seed) for seed in (1, 2)], axis=1).astype(
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     monkeypatch.setattr("firgen.formats.arrays.CHUNK", 202)
-    monkeypatch.setattr("firgen.formats.table._CHUNK", 300)
+    monkeypatch.setattr("firgen.disk.MAX_LINE", 300)
 
 
 @pytest.fixture(scope="module")

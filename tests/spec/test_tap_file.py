@@ -13,6 +13,9 @@ from firgen.spec.tap_file import read_taps
         "n,h\n0,0.25\n1,0.5\n2,-0.125\n",
         "n;h\n1;0,25\n2;0,5\n3;-0,125\n",
         "0,25\n0,5\n-0,125\n",
+        "\xa00.25\n0.5\n-0.125\n",
+        "\t 0.25\n\t 0.5\n\t-0.125\n",
+        "band = [0.1, 0.2]\nh = [0.25, 0.5,\n  -0.125];\n",
         "float h[3] = {0.25f, 0.5f, -0.125f};",
         "const float h[] = {\n  0.25, /* first */\n  0.5,\n  -0.125\n};\n",
     ],
@@ -29,6 +32,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("n,h\n0,\n1,\n2,\n", ":2: the first column counts"),
         ("0.25\n#DIV/0!\n0.25\n", ":2: "),
         ("O.25\n0.5\n0.25\n", ":1: 'O.25' is not a number"),
+        ("\u20131\n2\n1\n", ":1: .* is not a number"),
         ("0.5\n(0.0125)\n", ":2: .*negative"),
         ("0.1 0.2\n0.3 0.4\n0.5 0.6\n", "two columns"),
         ("1,5\n", "one number or two"),
@@ -36,6 +40,6 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
     ],
 )
 def test_what_is_unclear_is_refused(tmp_path, text, words):
-    (tmp_path / "h.txt").write_text(text)
+    (tmp_path / "h.txt").write_text(text, encoding="utf-8")
     with pytest.raises(FirgenError, match=words):
         read_taps(tmp_path / "h.txt")

@@ -38,7 +38,7 @@ def test_what_cannot_be_measured_does_not_pass():
 
 def test_a_figure_for_each_target():
     designed = required(SMALL, cycles={"cortex-m4": 1000, "Cortex-M0plus": 1})
-    assert designed.compile().verify().passed
+    assert "cannot be measured" in designed.compile().verify().failures[0]
     assert designed.compile("cortex-m4").verify().passed
     assert "at most 1" in designed.compile("cortex-m0").verify().failures[0]
     assert "no figure for cortex-m3" in designed.compile("cortex-m3").verify().failures[0]

@@ -30,7 +30,11 @@ def test_the_target_comes_from_the_json_and_comments_are_free(emitted):
     edit("out/mine.c", r"\A", "/* Copyright 2026 */\n\n")
     result = emitted()
     assert (result.exit_code, "emulated cortex-m4" in result.stdout) == (0, True)
+    edit("out/mine.h", r"\Z", "/* No mine_self_test here. */\n")
+    edit("out/mine.json", '"cortex-m4"', '"my-core"')
+    assert "'my-core', is not built in" in emitted().stderr
     Path("out/mine.json").unlink()
+    assert "Give the --target" in emitted().stderr
     assert emitted("--target", "cortex-m4", "--optimize", "size").exit_code == 0
 
 
@@ -51,17 +55,24 @@ def test_a_changed_spec_or_claim_fails(emitted):
     edit("out/mine.json", r'"error_bound": [\d.]+', '"error_bound": 0.1')
     result = emitted()
     assert (result.exit_code, "error_bound is 0.1" in result.stdout) == (1, True)
+    edit("out/mine.json", r'"group_delay": [\d.]+', '"group_delay": 0.5')
+    assert "group_delay is 0.5" in emitted().stdout
     write_spec(taps=[0.25, 0.3, 0.21])
     assert "where the proved code has" in emitted().stdout
 
 
-def test_files_of_another_release_are_held_to_their_constants_and_bits(emitted):
+@pytest.mark.parametrize(
+    ("old", "new"), [(TAP, r"\1\g<2>1"), (TAP, r"\1-\2"), (r"count = 0", "count = 0 * 1")]
+)
+def test_files_of_another_release_are_held_to_their_numbers(emitted, monkeypatch, old, new):
+    monkeypatch.setattr("firgen.verify.checks.standard_signals", lambda chain: [noise_of(chain)])
     edit("out/mine.json", r'"firgen [\d.]+"', '"firgen 0.0.1"')
     edit("out/mine.c", r"\Z", "typedef int mine_spelt_otherwise;\n")
     result = emitted()
     assert (result.exit_code, "from firgen 0.0.1" in result.stdout) == (0, True)
-    edit("out/mine.c", TAP, lambda found: f"{found[1]}{int(found[2]) ^ 1}")
-    assert emitted().exit_code == 1
+    edit("out/mine.c", old, new)
+    result = emitted()
+    assert (result.exit_code, "It is from firgen 0.0.1" in result.stdout) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -74,15 +85,14 @@ def test_files_of_another_release_are_held_to_their_constants_and_bits(emitted):
 )
 def test_edited_code_that_crashes_hangs_or_does_not_build_fails(emitted, monkeypatch, code, words):
     monkeypatch.setattr("firgen.verify.checks._PATIENCE_SECONDS", 1 if "for" in code else 30)
-    monkeypatch.setattr("firgen.verify.checks.standard_signals", first_two_signals)
+    monkeypatch.setattr("firgen.verify.checks.standard_signals", lambda chain: [noise_of(chain)])
     edit("out/mine.c", r"(void mine_init\(.*\)\n\{)", lambda found: found[1] + code)
     result = emitted()
     assert (result.exit_code, words in result.stdout) == (1, True)
 
 
-def first_two_signals(chain):
-
-    return standard_signals(chain)[:2]
+def noise_of(chain):
+    return next(signal for signal in standard_signals(chain) if signal.name == "noise")
 
 
 @pytest.mark.parametrize(
@@ -111,6 +121,26 @@ def test_the_projects_compiler_and_flags_build_it(cli, target, cc):
     assert re.search(f"{'host' if target == 'generic' else target} with .*{cc}", result.stdout)
     result = cli(*words, flags)
     assert (result.exit_code, "my flags" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("target", "cc", "flags", "sample"),
+    [
+        ("generic", "g++", "-std=c++17 -Wall -Werror", "int16"),
+        ("generic", "clang++", "-Werror", "int16"),
+        ("cortex-m55", "arm-none-eabi-g++", "-Os -std=c++17 -Werror", "int16"),
+        ("cortex-m4", "arm-none-eabi-gcc", "-Os -mfloat-abi=soft -fstack-protector-all", "float32"),
+        ("cortex-m4", "clang", "-O2 -mfloat-abi=softfp -funwind-tables -fexceptions", "float32"),
+        ("avr", "avr-g++", "-Os -mmcu=atmega2560", "int16"),
+    ],
+)
+def test_cxx_and_a_projects_own_abi(cli, monkeypatch, target, cc, flags, sample):
+    need(cc)
+    monkeypatch.setattr("firgen.verify.checks.standard_signals", lambda chain: [noise_of(chain)])
+    path = write_spec()
+    path.write_text(path.read_text().replace('"int32"\nbits = 24', f'"{sample}"'))
+    result = cli("verify", "--target", target, "--cc", cc, "--cflags", flags, "--self-test")
+    assert (result.exit_code, "it returns true" in result.stdout) == (0, True), result.output
 
 
 def test_flags_that_break_the_arithmetic_are_caught(cli):
@@ -151,4 +181,6 @@ def test_junit_never_replaces_an_input(cli):
     write_spec(taps="taps.txt")
     assert cli("verify", "--junit", "firgen.toml").exit_code == 2
     assert cli("verify", "--junit", "taps.txt").exit_code == 2
+    assert cli("verify", "--target", "absent", "--junit", "taps.txt").exit_code == 2
     assert Path("taps.txt").read_text() == "0.5\n"
+    assert [cli("verify", "--junit", "j.xml").exit_code for _ in range(2)] == [0, 0]

@@ -55,6 +55,11 @@ class Epoch:
         return f"{self.code} ({start} to {end})"
 
 
+def rates_differ(hertz: float, wanted: float) -> bool:
+    """Loggers write their measured rate, a few parts in a million off."""
+    return abs(hertz / wanted - 1) > 1e-4
+
+
 def ground_motion(units: str) -> tuple[int | None, float]:
     """Its derivative of displacement, and the metres in its unit of length."""
     text = re.sub(r"sec(ond)?s?", "s", re.sub(r"met(er|re)s?", "m", units.lower().replace(" ", "")))

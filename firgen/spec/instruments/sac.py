@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -12,7 +12,7 @@ from firgen.spec.instruments.model import SI_UNITS, Epoch, Sensor, Step, ground_
 from firgen.spec.stages import MAX_ORDER
 from firgen.spec.values import moment, show
 
-KEYWORD = re.compile(r"^[ \t]*(ZEROS|POLES|CONSTANT)\b", re.I | re.M)
+KEYWORD = re.compile(r"\n[ \t]*(ZEROS|POLES|CONSTANT)\b", re.I)
 _HEADER = re.compile(
     r"\*\s*(NETWORK|STATION|LOCATION|CHANNEL|COMPONENT|START|EFFECTIVE|END|ENDDATE|INPUT UNIT)S?"
     r"(?:\s+\(K\w+\))?(?:\s*:|\s\s|\t|$)(.*)",
@@ -57,9 +57,9 @@ class _Block:
             raise FirgenError(self.place, problem.cause, problem.remedy) from None
 
 
-def read_sac(path: Path, text: str) -> list[Epoch]:
+def read_sac(path: Path, lines: Iterable[str]) -> list[Epoch]:
     epochs = []
-    for number, block in enumerate(_blocks(path, text), 1):
+    for number, block in enumerate(_blocks(str(path), lines), 1):
         keys = (["NETWORK"], ["STATION"], ["LOCATION"], ["COMPONENT", "CHANNEL"])
         codes = [block.field(*each).strip("-") for each in keys]
         times = block.time("START", "EFFECTIVE"), block.time("END", "ENDDATE")
@@ -68,12 +68,13 @@ def read_sac(path: Path, text: str) -> list[Epoch]:
     return epochs
 
 
-def _blocks(path: Path, text: str) -> Iterator[_Block]:
+def _blocks(path: str, lines: Iterable[str]) -> Iterator[_Block]:
     block, listing = _Block(f"{path}:1"), ""
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        place, header, words = f"{path}:{number}", _HEADER.match(line), line.upper().split()
-        if not header and (not words or line[0] in "*#"):
+    for number, line in enumerate(map(str.strip, lines), 1):
+        header = _HEADER.match(line)
+        if not header and (not line or line[0] in "*#"):
             continue
+        place, words = f"{path}:{number}", line.upper().split()
         given = [*block.counts, *["CONSTANT"] * (block.constant is not None)]
         if given and (header or words[0] in given):
             yield block

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from firgen.errors import FirgenError, Invalid, missing_extra
-from firgen.spec.instruments.model import SI_UNITS, Epoch, Sensor, Step, ground_motion
+from firgen.errors import FirgenError, Invalid, import_obspy
+from firgen.spec.instruments.model import SI_UNITS, Epoch, Sensor, Step, ground_motion, rates_differ
 
+MAX_ROOTS = 1000  # of one channel; finding or pairing many more would take minutes
 _NOTABLE = 0.01  # a disagreement in gain that is worth a warning
 _UNSCALED = 0.02  # taps that are further than this from their stated gain are scaled to it
 _REFUSED = {
@@ -21,10 +22,7 @@ _REFUSED = {
 
 
 def read_seed(path: Path, data: bytes, format: str) -> list[Epoch]:
-    try:
-        import obspy
-    except ModuleNotFoundError as error:
-        raise missing_extra(str(path), "seismic", error.name) from None
+    obspy = import_obspy(str(path))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -69,6 +67,13 @@ def _check_kind(stage: Any) -> None:
             "Describe the instrument with a poles_zeros stage instead.",
             "file",
         )
+
+
+def _check_roots(stages: list[Any], *keys: str) -> None:
+    count = sum(len(getattr(stage, key, None) or ()) for stage in stages for key in keys)
+    if count > MAX_ROOTS:
+        cause = f"the response has {count:,} poles and zeros, and the limit is {MAX_ROOTS:,}."
+        raise Invalid(cause, "Correct the file.", "file")
 
 
 def _gain(stage: Any) -> float:
@@ -133,6 +138,7 @@ class _Cascade:
             _check_kind(stage)
         if not analog:
             raise Invalid("the response has no analog stage.", 'Use part = "digital".', "part")
+        _check_roots(analog, "poles", "zeros", "numerator", "denominator")
         parts = [self._analog(stage, notes) for stage in analog]
         zeros = [zero for own, _, _ in parts for zero in own]
         poles = [pole for _, own, _ in parts for pole in own]
@@ -163,11 +169,12 @@ class _Cascade:
         """From counts to counts, so without the gain of the converter."""
         steps: list[Step] = []
         rate = None
+        _check_roots(self._halves[1], "poles", "zeros")
         for index, stage in enumerate(self._halves[1]):
             _check_kind(stage)
             label = f"stage {stage.stage_sequence_number} of the file"
             stated = float(stage.decimation_input_sample_rate or 0)
-            if rate and stated and abs(stated / rate - 1) > 1e-4:
+            if rate and stated and rates_differ(stated, rate):
                 notes.append(
                     f"{label} states {stated:g} Hz, and the stages before give {rate:g} Hz."
                 )

@@ -1,0 +1,226 @@
+"""The Python API of a filter in proved arithmetic."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firgen.disk import keep_foreign, protect, touch, write_files
+from firgen.emit import datasheet
+from firgen.emit.depfile import depfile as dependency_rule
+from firgen.emit.stale import stale_files
+from firgen.emit.tokens import has_self_test
+from firgen.errors import FirgenError, suggest, warn
+from firgen.formats.filtering import filtered, range_warning, signals
+from firgen.formats.recording import open_recording, write_recording
+from firgen.formats.stationxml import DEFAULT_CHANNEL, station_xml
+from firgen.realize.search import Realization
+from firgen.verify.reference import emitted_files, run_reference
+from firgen.verify.result import Verification
+from firgen.verify.samples import Samples, beyond_range, from_parts, to_parts
+from firgen.verify.shipped import read_shipped
+from firgen.verify.signals import Signal
+from firgen.verify.toolchain import Build, words
+
+if TYPE_CHECKING:
+    from firgen.verify.host import Host
+
+StrPath = str | os.PathLike[str]
+
+
+def settling(parts: Samples, settle: bool) -> Samples | None:
+    return parts[0] if settle and len(parts) else None
+
+
+class Compiled:
+    """A filter in proved arithmetic for one target. Made by `Filter.compile`.
+
+    With `settle=True`, a method starts as if the first sample had always been the input.
+    """
+
+    def __init__(self, realization: Realization, self_test: bool = False) -> None:
+        self._self_test = self_test
+        self._realization = realization
+        self._chain = realization.chain
+
+    def __repr__(self) -> str:
+        return f"<Compiled {self._chain.spec.name} for {self._realization.target.name}>"
+
+    def _repr_html_(self) -> str:
+        from firgen.report.page import cell
+
+        return cell(self._chain, self._realization)
+
+    @property
+    def error_bound(self) -> float | None:
+        """Proved, in output units. None for a marginal filter."""
+        proof = self._realization.proof
+        return proof.error_bound if proof else None
+
+    @property
+    def state_bytes(self) -> int:
+        return self._realization.state_bytes
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The text of NAME.h, NAME.c and NAME.json, by file name."""
+        return dict(self._files)
+
+    @cached_property
+    def _files(self) -> dict[str, str]:
+        return emitted_files(self._realization, self._self_test)
+
+    def describe(self) -> str:
+        """The figures at the top of NAME.h."""
+        return "\n".join(f"{label:<8} {text}" for label, text in datasheet.rows(self._realization))
+
+    def write(
+        self,
+        directory: StrPath = ".",
+        *,
+        arduino: bool = False,
+        depfile: StrPath | None = None,
+        stamp: StrPath | None = None,
+    ) -> list[Path]:
+        """Write the files that are missing or differ, and return their paths."""
+        contents = {
+            path: text.encode() for path, text in self._laid_out(directory, arduino).items()
+        }
+        rule, mark = (None if path is None else Path(path) for path in (depfile, stamp))
+        protect(self._inputs, [*contents, rule, mark])
+        if rule:
+            contents[rule] = dependency_rule([mark] if mark else list(contents), self._inputs)
+        for path in contents:
+            if path.name in self.files:
+                keep_foreign(path)
+        changed = write_files(contents)
+        if mark:
+            touch(mark)
+        return changed
+
+    def check(self, directory: StrPath = ".", *, arduino: bool = False) -> list[str]:
+        """What differs between the files there and those that `write` gives. Empty if nothing."""
+        return stale_files(self._laid_out(directory, arduino))
+
+    def _laid_out(self, directory: StrPath, arduino: bool) -> dict[Path, str]:
+        files = self.files
+        if arduino:
+            from firgen.emit.arduino import library
+
+            files = library(self._realization, files)
+        return {Path(directory, name): text for name, text in files.items()}
+
+    @property
+    def _inputs(self) -> list[Path]:
+        return [*self._chain.spec.document.files, self._realization.target.path]
+
+    def export(
+        self,
+        path: StrPath,
+        format: str = "stationxml",
+        *,
+        channel: str | None = None,
+        kernel: str | None = None,
+    ) -> str | None:
+        """Write the C's response for a data centre, or tables for CMSIS-DSP with their error."""
+        options = {"stationxml": ("kernel", kernel), "cmsis": ("channel", channel)}
+        if format not in options:
+            raise FirgenError("format", f"{format!r} is not known.", suggest(format, options))
+        if (foreign := options[format])[1] is not None:
+            raise FirgenError(foreign[0], f"it has no meaning for {format}.", "Leave it out.")
+        protect(self._inputs, [Path(path)])
+        if format == "stationxml":
+            code = DEFAULT_CHANNEL if channel is None else channel
+            write_files({Path(path): station_xml(self._realization, code)})
+            return None
+        from firgen.formats.cmsis import cmsis_tables
+
+        header, errors = cmsis_tables(self._realization, kernel)
+        write_files({Path(path): header.encode()})
+        return errors
+
+    def reference(self, samples: ArrayLike, *, settle: bool = False) -> Samples:
+        """The bits that the C gives, computed in Python with no compiler."""
+        parts = to_parts(samples, self._chain)
+        return from_parts(run_reference(self._realization, parts, settling(parts, settle)))
+
+    def run(self, samples: ArrayLike, *, settle: bool = False) -> Samples:
+        """Filter through the C, compiled for this computer."""
+        parts = to_parts(samples, self._chain)
+        return from_parts(self._host.advance(self._host.start(settling(parts, settle)), parts))
+
+    def run_file(
+        self,
+        recording: StrPath,
+        output: StrPath,
+        *,
+        channels: Sequence[str] = (),
+        settle: bool = False,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        """Filter a recording through the C. `progress` is told the share that is done."""
+        source = open_recording(Path(recording), self._chain, channels)
+        results = filtered(source, self._host, settle, warn, progress)
+        write_recording(Path(output), source, self._chain, results, warn)
+
+    def verify(
+        self,
+        recording: StrPath | ArrayLike | None = None,
+        *,
+        channels: Sequence[str] = (),
+        emitted: StrPath | None = None,
+        cc: str | None = None,
+        cflags: str | None = None,
+    ) -> Verification:
+        """Test the C on the host, and on the target if it has an emulator.
+
+        `emitted` is a folder whose files are tested instead. `cc` and `cflags` are for the target.
+        """
+        from firgen.verify.checks import verify, verify_shipped
+
+        realization, given = self._realization, self._signals(recording, channels)
+        flags = Build.flags if cflags is None else words(cflags, "--cflags")
+        build = Build(flags, compiler=words(cc or "", "--cc"))
+        if emitted is None:
+            return verify(realization, self.files, given, build)
+        shipped = read_shipped(Path(emitted), self._chain.spec.name)
+        proved = emitted_files(realization, has_self_test(self._chain.spec.name, shipped.sources))
+        return verify_shipped(realization, shipped, proved, given, build)
+
+    def report(
+        self,
+        path: StrPath,
+        recording: StrPath | ArrayLike | None = None,
+        *,
+        channels: Sequence[str] = (),
+    ) -> None:
+        """Verify the C, and write the verdict and the plots as one HTML page."""
+        from firgen.report.page import page
+
+        named = [Path(os.fsdecode(recording))] if isinstance(recording, str | os.PathLike) else []
+        protect([*self._inputs, *named], [Path(path)])
+        text = page(self._realization, self.files, self._signals(recording, channels), warn)
+        write_files({Path(path): text.encode()})
+
+    def _signals(
+        self, recording: StrPath | ArrayLike | None, channels: Sequence[str]
+    ) -> list[Signal]:
+        chain = self._chain
+        if isinstance(recording, str | os.PathLike):
+            source = open_recording(Path(os.fsdecode(recording)), chain, channels)
+            return signals(source, chain, warn)
+        if recording is None or not len(parts := to_parts(recording, chain, "recording")):
+            return []
+        if beyond := beyond_range(np.asarray(recording), chain):
+            warn(range_warning("recording", beyond, chain))
+        return [Signal("recording", parts)]
+
+    @cached_property
+    def _host(self) -> "Host":
+        from firgen.verify.host import Host
+
+        return Host(self._chain, self.files)
