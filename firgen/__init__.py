@@ -7,7 +7,8 @@ from firgen.errors import FirgenError, FirgenWarning
 from firgen.version import __version__
 
 if TYPE_CHECKING:
-    from firgen.api import Compiled, Filter, from_dict, from_scipy, load
+    from firgen.api import Filter, from_dict, from_scipy, load
+    from firgen.compiled import Compiled
 
 __all__ = [
     "Compiled",

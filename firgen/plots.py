@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from firgen.api import Compiled, Filter, StrPath
+from firgen.api import Filter
+from firgen.compiled import Compiled, StrPath
 from firgen.errors import FirgenError, suggest
 from firgen.report import frequency, roots, transients
 from firgen.report.canvas import Axes, Plot, new_figure

@@ -27,6 +27,8 @@ def tokens(text: str) -> Iterator[Token]:
             yield found[0], line
         line += found[0].count("\n") + found[0].count("\r")
         start = found.end()
+    if directive:
+        yield "the end of the line", line
     yield "the end of the file", line
 
 

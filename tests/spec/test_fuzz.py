@@ -225,12 +225,14 @@ def test_sac_pole_zero_files():
 def command(cli, *words, leaves):
     """A refusal must leave the folder as it was."""
     for name in leaves:
-        write(name, "old")
+        write(name, "old firgen")
     before = set(Path().iterdir())
     result = cli(*words)
     assert set(Path().iterdir()) == before
     assert result.exit_code in (0, 2)
-    assert all((Path(name).read_bytes() == b"old") == bool(result.exit_code) for name in leaves)
+    assert all(
+        (Path(name).read_bytes() == b"old firgen") == bool(result.exit_code) for name in leaves
+    )
     if result.exit_code:
         raise firgen.FirgenError(*re.search(r"(.+?): (.+)\n  (.+)", result.stderr).groups())
 
