@@ -33,12 +33,21 @@ def tokens(text: str) -> Iterator[Token]:
 
 
 def numbers(text: str) -> Iterator[Token]:
-    """The constants alone, each with the minus sign that stands before it."""
-    before = ""
+    """The constants alone, each with the minus sign that stands before it.
+
+    Another spelling of the same code may drop a 0 or move a loop's step. So zeros are left out, and
+    single digits come last, sorted.
+    """
+    before, digits = "", []
     for token, line in tokens(text):
-        if token.lstrip(".")[:1].isdigit():
-            yield "-" * (before == "-") + token.rstrip("uU"), line
+        if token.lstrip(".")[:1].isdigit() and (number := token.rstrip("uU")).strip("0.f"):
+            signed = "-" * (before == "-") + number, line
+            if len(number) == 1:
+                digits.append(signed)
+            else:
+                yield signed
         before = before if token == "(" else token
+    yield from sorted(digits)
     yield "the end of the file", line
 
 

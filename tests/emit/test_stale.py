@@ -109,8 +109,10 @@ def test_code_is_compared_without_its_comments_and_layout():
 
 
 def test_numbers_keep_their_signs_and_lose_their_suffixes():
-    found = [number for number, _ in numbers("x1 = {-3, 4u, -(.5f)}; /* 7 */ y = x - (1e-3);")]
-    assert found[:-1] == ["-3", "4", "-.5f", "-1e-3"]
+    found = [
+        number for number, _ in numbers("x1 = {4, -3, 40u, 0, 0.0f, -(.5f)}; /* 7 */ - (1e-3)")
+    ]
+    assert found[:-1] == ["40", "-.5f", "-1e-3", "-3", "4"]
 
 
 def test_a_file_that_firgen_did_not_write_is_kept(cli):
