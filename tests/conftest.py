@@ -19,9 +19,13 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
-    """Runs the command line in an empty folder. A traceback fails the test."""
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(empty_folder):
+    """Runs the command line. A traceback fails the test."""
     return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
 
 

@@ -23,14 +23,11 @@ class Delay:
 @precise
 def group_delay(chain: Chain) -> Delay:
     steps = [(segment.response, segment.spread) for segment in chain.segments]
-    constant = [r.linear_delay if isinstance(r, Taps) else None for r, _ in steps]
-    cycles = _in_the_pass_band(chain) if None in constant else 0.0
-    samples = sum(
-        spread * (Fraction(delay_at(response, cycles * spread)) if known is None else known)
-        for (response, spread), known in zip(steps, constant, strict=True)
-    )
+    linear = all(isinstance(r, Taps) and r.linear_delay is not None for r, _ in steps)
+    cycles = 0.0 if linear else _in_the_pass_band(chain)
+    samples = sum(spread * Fraction(delay_at(r, cycles * spread)) for r, spread in steps)
     interval = chain.spec.interval
-    return Delay(float(samples * interval), cycles / float(interval) if None in constant else None)
+    return Delay(float(samples * interval), None if linear else cycles / float(interval))
 
 
 def _in_the_pass_band(chain: Chain) -> float:
@@ -69,6 +66,8 @@ def delay_at(response: Response, cycles: float) -> float:
             return 0.5 if (point - root).contains(0) else to_complex(point / (point - root)).real
 
         return sum(map(lag, response.poles)) - sum(map(lag, response.zeros))
+    if response.linear_delay is not None:
+        return float(response.linear_delay)
     if response.derivative and not cycles:
         order, taps = response.derivative, response.parts[0]
         low, high = (sum(t * k**n for k, t in enumerate(taps)) for n in (order, order + 1))

@@ -11,10 +11,10 @@ from firgen.design import wording
 from firgen.design.chain import Chain
 from firgen.emit import datasheet
 from firgen.emit.files import render
+from firgen.emit.statements import literal
 from firgen.errors import FirgenError
 from firgen.realize.search import Realization
 from firgen.version import __version__
-from firgen.words import FLOAT32
 
 _SKETCH = "FilterAnalogInput"
 _ADC_HALF = 512  # analogRead gives 10 bits
@@ -97,7 +97,7 @@ def _scale(chain: Chain) -> str:
     given = chain.spec.input
     factor = Fraction(given.peak) / _ADC_HALF
     if given.word.is_float:
-        return f" * {wording.shortest(float(factor), given.word)}{'f' * (given.word is FLOAT32)}"
+        return f" * {literal(float(factor), given.word)}"
     return "" if factor == 1 else f" * {factor}L" if factor > 1 else f" / {1 / factor}"
 
 

@@ -7,13 +7,14 @@ from typing import Any
 from firgen.design import wording
 from firgen.emit import datasheet
 from firgen.emit.files import render
+from firgen.emit.statements import literal
 from firgen.formats.cmsis_error import Trial, faults, measure
 from firgen.formats.cmsis_kernels import Table
 from firgen.formats.cmsis_scaling import Plan, plan
 from firgen.realize.search import Realization
 from firgen.target import BLOCK
 from firgen.version import __version__
-from firgen.words import FLOAT32, INT16
+from firgen.words import INT16
 
 _WIDTH = 94
 _HELIUM_BITS = 128
@@ -87,7 +88,7 @@ def _scaling(chosen: Plan) -> str:
 def _part(table: Table, prefix: str, number: str, spread: int) -> dict[str, Any]:
     kernel, word = table.kernel, table.kernel.word
     block = f"{prefix}_BLOCK" + (f" / {spread}" if spread > 1 else "")
-    literals = [wording.shortest(value, word) + "f" * (word is FLOAT32) for value in table.values]
+    literals = [literal(value, word) for value in table.values]
     history = str(table.history_length)
     if kernel.recursive:
         starts = range(0, len(literals), table.row)

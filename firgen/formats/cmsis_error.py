@@ -8,11 +8,11 @@ import numpy as np
 
 from firgen.design.chain import Chain
 from firgen.design.ideal import Exact, run_ideal
-from firgen.design.taps import Taps
 from firgen.formats.cmsis_kernels import Table
 from firgen.formats.cmsis_model import Outcome, run_plan
 from firgen.formats.cmsis_scaling import Plan
 from firgen.realize.search import Realization
+from firgen.verify.error import departure
 from firgen.verify.reference import run_reference
 from firgen.verify.samples import Samples
 from firgen.verify.signals import Signal, standard_signals
@@ -36,8 +36,7 @@ class Trial:
 def trial_signals(chain: Chain) -> list[Signal]:
     """Some of those of `verify`, cut from the front, as the worst case builds up to its end."""
     factor = chain.decimation
-    memory = sum(len(s.response) * s.spread for s in chain.segments if isinstance(s.response, Taps))
-    longest = max(_POLE_SAMPLES // max(2, len(chain.poles)), memory + 2 * factor + 64)
+    longest = max(_POLE_SAMPLES // max(2, len(chain.poles)), chain.memory + 2 * factor + 64)
     signals = []
     for each in standard_signals(chain):
         if each.name in _SIGNALS:
@@ -60,11 +59,9 @@ def measure(realization: Realization, plan: Plan) -> list[Trial]:
 
 
 def _worst(output: Samples, ideal: Exact, word: Word) -> float:
-    high, low = ideal.high[:, 0], ideal.low[:, 0]
-    wanted = high if word.is_float else np.clip(high, -word.largest - 1, word.largest)
     if not np.isfinite(output).all():
         return math.inf
-    return float(np.abs(output - wanted - low * (wanted == high)).max())
+    return float(np.abs(departure(output[:, np.newaxis], ideal, word)).max())
 
 
 def faults(chain: Chain, plan: Plan, trials: list[Trial]) -> list[str]:

@@ -46,14 +46,12 @@ def station_xml(realization: Realization, code: str) -> bytes:
     hertz = choices[int(np.argmax(totals >= totals.max() / 2))]
     stages: list[Any] = []
     for response, interval, gain in zip(responses, intervals, gains(hertz), strict=True):
-        constant = response.linear_delay if isinstance(response, Taps) else None
-        delay = delay_at(response, hertz * interval) if constant is None else float(constant)
         start = (len(stages) + 1, gain, hertz, _UNITS, _UNITS)
         timing: dict[str, Any] = {
             "decimation_input_sample_rate": 1 / interval,
             "decimation_factor": response.decimation,
             "decimation_offset": 0,
-            "decimation_delay": delay * interval,
+            "decimation_delay": delay_at(response, hertz * interval) * interval,
             "decimation_correction": 0.0,
         }
         if isinstance(response, Taps):

@@ -11,7 +11,10 @@ from cases import need
 import firgen
 from firgen import resources
 
-pytestmark = pytest.mark.filterwarnings("ignore::firgen.FirgenWarning")
+pytestmark = [
+    pytest.mark.usefixtures("empty_folder"),
+    pytest.mark.filterwarnings("ignore::firgen.FirgenWarning"),
+]
 TEXT = '*/ LEAK /* "><leak leak="1"> {{ 6*7 }} $\\x$ ??/'
 NAMES = {
     "lines": 'a\n#error LEAK\nleak=1 "><leak leak="1">\\',
@@ -35,11 +38,6 @@ def compiled(name):
         f'[[stage]]\nkind = "coefficients"\ntaps = {json.dumps(f"{inner}.txt")}\n'
     )
     return firgen.load(f"{name}.toml").compile(f"{name}.t.toml", self_test=True)
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -23,6 +23,7 @@ from firgen.spec.read import KINDS, read_spec
 from firgen.spec.tap_file import read_taps
 
 pytestmark = [
+    pytest.mark.usefixtures("empty_folder"),
     pytest.mark.filterwarnings("ignore::firgen.FirgenWarning"),
     pytest.mark.filterwarnings("error::RuntimeWarning"),
 ]
@@ -152,11 +153,6 @@ def fuzz(seeds, count, attempt):
 def write(name, text):
     Path(name).write_bytes(text.encode(errors="surrogateescape"))
     return Path(name)
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def test_quantities():

@@ -11,6 +11,7 @@ from obspy.core import inventory
 import firgen
 from firgen.spec.instruments import files
 
+pytestmark = pytest.mark.usefixtures("empty_folder")
 LONG = 1_000_000
 STAGE = '[[stage]]\nkind = "one_pole"\na = 0.5\n'
 SPECS = {
@@ -30,11 +31,6 @@ TAP_FILES = {
     "open comments": ("/* " * (LONG // 3), "no taps"),
     "digits": (f"x.{'1' * LONG} x", "no taps"),
 }
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("case", SPECS)
