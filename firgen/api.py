@@ -157,7 +157,12 @@ class Filter:
         return summary.summary(self._chain)
 
     def frequency_response(self, hertz: ArrayLike, *, analog: bool = False) -> Complexes:
-        return response.frequency_response(self._chain, np.asarray(hertz, float), analog)
+        try:
+            frequencies = np.asarray(hertz, float)
+        except (TypeError, ValueError):
+            remedy = "Pass a number or an array of them, in hertz and without a unit."
+            raise FirgenError("hertz", f"{hertz!r:.40} is not a number.", remedy) from None
+        return response.frequency_response(self._chain, frequencies, analog)
 
     def impulse_response(self, count: int, *, analog: bool = False) -> Samples:
         """The analog one is h(t) in 1/s at the sampling instants, without any Dirac at t = 0."""
@@ -176,7 +181,7 @@ class Filter:
                 "they hold a NaN or an infinity.",
                 "Remove it, or set non_finite in [input].",
             )
-        start = settling(values, settle and chain.has_steady_state)
+        start = settling(values, settle) if chain.has_steady_state else None
         return from_parts(run_ideal(chain.responses, values, start).high)
 
     def compile(

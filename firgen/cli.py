@@ -313,7 +313,12 @@ def report(
 @click.option("-o", "--output", type=_PATH, required=True, metavar="FILE")
 @_target
 @_optimize
-@click.option("--channel", metavar="NET.STA.LOC.CHA", help="StationXML: the code to write.")
+@click.option(
+    "--channel",
+    multiple=True,
+    metavar="NET.STA.LOC.CHA",
+    help="StationXML: a code to write. May be repeated.",
+)
 @click.option("--kernel", metavar="NAME", help="CMSIS-DSP: the kernel. Default: the most precise.")
 def export(
     spec: Path,
@@ -321,12 +326,14 @@ def export(
     output: Path,
     target: str,
     optimize: str,
-    channel: str | None,
+    channel: tuple[str, ...],
     kernel: str | None,
 ) -> None:
     """Write the C's response for a data centre, or tables for CMSIS-DSP."""
     compiled = _load(spec).compile(target, optimize=optimize)
-    remarks = compiled.export(output, format, channel=channel or None, kernel=kernel)
+    remarks = compiled.export(
+        output, format, channel=[*filter(None, channel)] or None, kernel=kernel
+    )
     click.echo("\n".join(filter(None, [f"Wrote {output}.", remarks])))
 
 

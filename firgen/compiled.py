@@ -33,6 +33,9 @@ StrPath = str | os.PathLike[str]
 
 
 def settling(parts: Samples, settle: bool) -> Samples | None:
+    if np.ndim(settle) or settle not in (True, False, None):
+        remedy = "Pass True, and put the value to start from before the first sample."
+        raise FirgenError("settle", f"{settle!r:.40} is not True or False.", remedy)
     return parts[0] if settle and len(parts) else None
 
 
@@ -123,7 +126,7 @@ class Compiled:
         path: StrPath,
         format: str = "stationxml",
         *,
-        channel: str | None = None,
+        channel: str | Sequence[str] | None = None,
         kernel: str | None = None,
     ) -> str | None:
         """Write the C's response for a data centre, or tables for CMSIS-DSP with their error."""
@@ -134,8 +137,8 @@ class Compiled:
             raise FirgenError(foreign[0], f"it has no meaning for {format}.", "Leave it out.")
         protect(self._inputs, [Path(path)])
         if format == "stationxml":
-            code = DEFAULT_CHANNEL if channel is None else channel
-            write_files({Path(path): station_xml(self._realization, code)})
+            codes = [channel] if isinstance(channel, str) else channel or [DEFAULT_CHANNEL]
+            write_files({Path(path): station_xml(self._realization, codes)})
             return None
         from firgen.formats.cmsis import cmsis_tables
 

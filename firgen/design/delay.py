@@ -18,16 +18,23 @@ from firgen.spec.instruments.stages import Correction
 class Delay:
     seconds: float
     at_hz: float | None  # None if the phase is linear, and the delay the same everywhere
+    of_fir: float  # the seconds of it that are due to linear-phase FIR filters
 
 
 @precise
 def group_delay(chain: Chain) -> Delay:
     steps = [(segment.response, segment.spread) for segment in chain.segments]
-    linear = all(isinstance(r, Taps) and r.linear_delay is not None for r, _ in steps)
+    constant = [
+        spread * r.linear_delay
+        for r, spread in steps
+        if isinstance(r, Taps) and r.linear_delay is not None
+    ]
+    linear = len(constant) == len(steps)
     cycles = 0.0 if linear else _in_the_pass_band(chain)
     samples = sum(spread * Fraction(delay_at(r, cycles * spread)) for r, spread in steps)
     interval = chain.spec.interval
-    return Delay(float(samples * interval), None if linear else cycles / float(interval))
+    at_hz = None if linear else cycles / float(interval)
+    return Delay(float(samples * interval), at_hz, float(sum(constant) * interval))
 
 
 def _in_the_pass_band(chain: Chain) -> float:

@@ -61,6 +61,7 @@ def timing_data(chain: Chain) -> dict[str, Any]:
         "decimation": chain.decimation,
         "group_delay": delay.seconds,
         "group_delay_at": delay.at_hz,
+        "fir_delay": delay.of_fir,
     }
 
 
@@ -75,7 +76,11 @@ def timing_rows(chain: Chain) -> list[tuple[str, str]]:
     seconds = wording.duration(delay.seconds, 6 if delay.at_hz is not None else 10)
     where = "every frequency" if delay.at_hz is None else wording.frequency(delay.at_hz)
     text = f"{seconds} ({samples:.{10 if delay.at_hz is None else 6}g} input samples) at {where}"
-    return [("Rate", rate), ("Delay", text)]
+    rows = [("Rate", rate), ("Delay", text)]
+    if delay.at_hz is not None and delay.of_fir:
+        fixed = wording.duration(delay.of_fir, 10)
+        rows.append(("FIR", f"the linear-phase filters alone delay every frequency by {fixed}"))
+    return rows
 
 
 def summary(chain: Chain) -> dict[str, Any]:

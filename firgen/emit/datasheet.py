@@ -1,12 +1,13 @@
 """The facts about an emitted filter: for the top of its header, and for NAME.json."""
 
 import math
-from decimal import ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import PurePath
 from typing import Any
 
 from firgen.design import wording
 from firgen.design.summary import response_data, timing_data, timing_rows
+from firgen.graph import Saturate
 from firgen.realize.search import Realization
 from firgen.target import BLOCK
 from firgen.version import __version__
@@ -33,9 +34,20 @@ def error_text(realization: Realization) -> str:
     limit = float(spec.output.max_error or (math.inf if spec.output_word.is_float else 1))
     texts = (above(max(proof.error_bound, 1e-300), digits) for digits in range(3, 17))
     bound = next((text for text in texts if float(text.replace(",", "")) <= limit), repr(limit))
+    how = ", in each part" * (realization.chain.output_parts == 2) + " (proved)"
     if spec.output_word.is_float:
-        return f"under {bound} for every input in range (proved)"
-    return f"under {bound} count{'s' if proof.error_bound >= 1 else ''} for every input (proved)"
+        return f"under {bound} for every input in range{how}"
+    return f"under {bound} count{'s' if proof.error_bound >= 1 else ''} for every input{how}"
+
+
+def _unsaturated(realization: Realization) -> float:
+    """The input's peak, scaled down until the proved peak before the clipping fits the output."""
+    spec, last = realization.chain.spec, realization.pieces[-1]
+    assert last.proof
+    ends = (last.program.graph.by_name[name] for name in last.program.graph.outputs)
+    names = (end.sources[0] if isinstance(end.operation, Saturate) else end.name for end in ends)
+    share = spec.output_word.largest / max(last.proof.peaks[name] for name in names)
+    return float(Context(prec=2, rounding=ROUND_FLOOR).plus(Decimal(spec.input.peak * share)))
 
 
 def rows(realization: Realization) -> list[tuple[str, str]]:
@@ -54,7 +66,7 @@ def rows(realization: Realization) -> list[tuple[str, str]]:
     elif word.is_float:
         reach = f"never beyond +-{above(max(proof.output_peak, 1e-300), 4)}"
     elif proof.output_peak > word.largest:
-        reach = "saturating"
+        reach = f"saturating, but not for inputs within about +-{_unsaturated(realization):,.12g}"
     else:
         reach = f"never beyond +-{int(proof.output_peak):,}"
     sheet = [

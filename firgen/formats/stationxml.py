@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,17 +21,27 @@ DEFAULT_CHANNEL = "XX.FILT..XXZ"
 _UNITS = "count"
 
 
+def _by_station(codes: Sequence[str]) -> dict[str, dict[str, list[tuple[str, str]]]]:
+    """The name and the location of each channel, by network and station."""
+    networks: dict[str, dict[str, list[tuple[str, str]]]] = {}
+    for code in dict.fromkeys(codes):
+        if not re.fullmatch(r"[\w-]{1,8}\.[\w-]{1,8}\.[\w-]{0,8}\.[\w-]{1,8}", code, re.A):
+            remedy = f"Write network.station.location.channel, such as {DEFAULT_CHANNEL}."
+            raise FirgenError("--channel", f"{code!r} is not a channel's code.", remedy)
+        network, station, location, name = code.split(".")
+        networks.setdefault(network, {}).setdefault(station, []).append((name, location))
+    return networks
+
+
 @precise
-def station_xml(realization: Realization, code: str) -> bytes:
+def station_xml(realization: Realization, codes: Sequence[str]) -> bytes:
     inventory = import_obspy("export", "obspy.core.inventory")
     chain = realization.chain
     if chain.output_parts == 2:
         raise FirgenError(
             "export", "StationXML cannot hold a complex filter.", "Export a real one."
         )
-    if not re.fullmatch(r"[\w-]{1,8}\.[\w-]{1,8}\.[\w-]{0,8}\.[\w-]{1,8}", code, re.A):
-        remedy = f"Write network.station.location.channel, such as {DEFAULT_CHANNEL}."
-        raise FirgenError("--channel", f"{code!r} is not a channel's code.", remedy)
+    stations = _by_station(codes)
     responses, rate = rounded_filters(realization), float(1 / chain.output_interval)
     intervals = [float(chain.spec.interval * segment.spread) for segment in chain.segments]
 
@@ -70,17 +81,21 @@ def station_xml(realization: Realization, code: str) -> bytes:
             )
         stages.append(stage)
     sensitivity = inventory.InstrumentSensitivity(math.prod(gains(hertz)), hertz, _UNITS, _UNITS)
-    network, station, location, name = code.split(".")
-    channel = inventory.Channel(
-        *(name, location, 0, 0, 0, 0),
-        sample_rate=rate,
-        description=f"{chain.spec.name} for {realization.target.name}: {chain.description}",
-        response=inventory.Response(instrument_sensitivity=sensitivity, response_stages=stages),
-    )
-    site = inventory.Station(station, 0, 0, 0, [channel], inventory.Site("not stated"))
+    shared = {
+        "sample_rate": rate,
+        "description": f"{chain.spec.name} for {realization.target.name}: {chain.description}",
+        "response": inventory.Response(instrument_sensitivity=sensitivity, response_stages=stages),
+    }
+
+    def station(code: str, names: list[tuple[str, str]]) -> Any:
+        channels = [inventory.Channel(*name, 0, 0, 0, 0, **shared) for name in names]
+        return inventory.Station(code, 0, 0, 0, channels, inventory.Site("not stated"))
+
+    networks = [
+        inventory.Network(code, [station(*each) for each in own.items()])
+        for code, own in stations.items()
+    ]
     module = f"firgen {__version__}"
-    whole = inventory.Inventory(
-        [inventory.Network(network, [site])], module, module=module, module_uri=None
-    )
+    whole = inventory.Inventory(networks, module, module=module, module_uri=None)
     whole.write(file := io.BytesIO(), format="STATIONXML", validate=True)
     return file.getvalue()

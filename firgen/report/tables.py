@@ -44,14 +44,17 @@ def verdict(realization: Realization, costs: Costs | None) -> list[tuple[str, st
     sheet, word = dict(datasheet.rows(realization)), chain.spec.output_word
     delay = group_delay(chain)
     unit, seconds = time_unit(2 * abs(delay.seconds) or 2)
+    digits = 9 if delay.at_hz is None else 4
     where = "every frequency" if delay.at_hz is None else wording.frequency(delay.at_hz)
+    if delay.at_hz is not None and delay.of_fir:
+        where += f"; the linear-phase FIR filters alone give {delay.of_fir / seconds:.6g} {unit}"
     error, error_note = "No bound", "the filter is marginal"
     if proof:
         error, _, error_note = sheet["Error"].partition(" for ")
         error_note = f"from the ideal filter, for {error_note.removesuffix(' (proved)')}"
     kind, _, reach = sheet["Output"].partition(", ")
-    if reach == "saturating":
-        kind, reach = f"{kind}, saturating", f"+-{word.largest:,}"
+    if reach.startswith("saturating"):
+        kind, reach = sheet["Output"].replace("+-", "±"), f"+-{word.largest:,}"
     each = f"{'an input' if chain.decimation > 1 else 'a'} sample in blocks of {BLOCK}"
     how = "modelled" if target.counts == "cycles" else "counted"
     unmeasured = "not measured", "it needs a target with an emulator, and its tools"
@@ -65,7 +68,7 @@ def verdict(realization: Realization, costs: Costs | None) -> list[tuple[str, st
         ("Output range", reach.removeprefix("never beyond ").replace("+-", "±"), kind),
         (
             "Delay",
-            f"{delay.seconds / seconds:.{4 if delay.at_hz is not None else 9}g} {unit}",
+            f"{float(f'{delay.seconds / seconds:.{digits}g}'):,.9g} {unit}",
             f"the group delay at {where}",
         ),
         (

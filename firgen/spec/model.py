@@ -38,6 +38,15 @@ class InputTable(Table):
     non_finite: Annotated[str, one_of("propagate", "zero", "hold")] | None = None
     """What a NaN or an infinity does. Default: propagate, or zero for an integer output."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _not_unsigned(cls, data: Any) -> Any:
+        given = data.get("type") if isinstance(data, dict) else None
+        if isinstance(given, str) and given.lower().startswith(("uint", "unsigned")):
+            remedy = 'Take mid-scale off each sample in the firmware, and use "int16" or "int32".'
+            raise Invalid(f"type is {show(given)}, and samples are signed.", remedy, "type")
+        return data
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         word = self.word

@@ -1,6 +1,7 @@
 """Turn a document into a checked spec."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
@@ -119,9 +120,8 @@ def _stage(document: Document, table: dict[str, object], *where: str | int) -> S
     try:
         kind = choice(table["kind"], list(KINDS))
     except Invalid as problem:
-        raise document.error(
-            Invalid(f"kind: {problem.cause}", problem.remedy), *where, "kind"
-        ) from None
+        remedy = _recipe(table["kind"]) or problem.remedy
+        raise document.error(Invalid(f"kind: {problem.cause}", remedy), *where, "kind") from None
     if kind == "coefficients" and isinstance(name := table.get("taps"), str | Path):
         table = {**table, "taps": read_taps(_beside(document, name, *where, "taps"))}
     if isinstance(name := table.get("file"), Path):
@@ -139,6 +139,16 @@ def _stage(document: Document, table: dict[str, object], *where: str | int) -> S
             _end(document, stage.to, *where, "to"),
         )
     return stage
+
+
+def _recipe(kind: object) -> str | None:
+    """For a word that says what a filter is for, where a kind says how it is made."""
+    word = re.sub("[^a-z]", "", kind.lower()) if isinstance(kind, str) else ""
+    if word in ("lowpass", "highpass", "bandpass", "bandstop"):
+        return f'Write type = "{word}", with a kind such as butterworth, elliptic or fir.'
+    if word.startswith("dc"):
+        return 'To remove an offset, write kind = "rc", type = "highpass" and a corner.'
+    return None
 
 
 def _end(document: Document, table: dict[str, object], *where: str | int) -> AnalogStage:

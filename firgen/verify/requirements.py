@@ -13,7 +13,7 @@ from firgen.errors import suggest
 from firgen.realize.rounded import rounded_frequency_response
 from firgen.realize.search import Realization
 from firgen.spec.require import COSTS, Gain
-from firgen.target import BLOCK, Target
+from firgen.target import BLOCK
 from firgen.verify.result import Costs, Finding
 
 
@@ -22,7 +22,7 @@ def requirements(realization: Realization, costs: Costs | None) -> Iterator[Find
     chain = realization.chain
     required = chain.spec.require
     for key in required.given(*COSTS):
-        yield _cost(key, getattr(required, key), realization.target, costs)
+        yield _cost(key, getattr(required, key), realization, costs)
     if required.delay is not None:
         seconds = group_delay(chain).seconds
         text = f"{wording.duration(seconds)}; at most {wording.duration(required.delay)}"
@@ -34,8 +34,9 @@ def requirements(realization: Realization, costs: Costs | None) -> Iterator[Find
 
 
 def _cost(
-    key: str, limit: Fraction | dict[str, Fraction], target: Target, costs: Costs | None
+    key: str, limit: Fraction | dict[str, Fraction], realization: Realization, costs: Costs | None
 ) -> Finding:
+    target = realization.target
     if not target.emulator:
         text = f"it cannot be measured on {target.name}. Give --target a core that has an emulator."
         return Finding(key, False, text)
@@ -50,7 +51,11 @@ def _cost(
     value = getattr(costs, "block_cycles" if key == "cycles" else key)
     each = {"cycles": f"in blocks of {BLOCK}", "step_cycles": "one at a time"}.get(key)
     measured = f"{value:,.2f} {costs.counts} a sample {each}" if each else f"{value:,} bytes"
-    return Finding(key, value <= limit, f"{measured}; at most {float(limit):,.10g}")
+    text = f"{measured}; at most {float(limit):,.10g}"
+    if value > limit:
+        options = " or --optimize " + ("speed" if each else "size")
+        text += f". Try a larger max_error{options * (bool(each) == realization.compact)}."
+    return Finding(key, value <= limit, text)
 
 
 def _gain(gain: Gain, magnitude: float) -> Finding:

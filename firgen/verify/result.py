@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+_SHOWN_FAULTS = 6  # a wrong constant fails every signal, and they would bury its finding
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -74,7 +76,11 @@ class Verification:
             ]
         lines += [f"{each.name}: {each.text}  ok" for each in self.findings if each.passed]
         if not self.passed:
-            return "\n".join([*lines, "FAILED", *(f"  {failure}" for failure in self.failures)])
+            shown = sum(not each.passed for each in self.findings) + _SHOWN_FAULTS
+            lines += ["FAILED", *(f"  {failure}" for failure in self.failures[:shown])]
+            if (more := len(self.failures) - shown) > 0:
+                lines.append(f"  and {more} more, which --json and --junit list")
+            return "\n".join(lines)
         lines.append(f"Passed: the reference's bits on the {' and the '.join(self.compilers)}.")
         if self.error_bound is None:
             lines.append("The filter is marginal, so there is no error bound to test.")

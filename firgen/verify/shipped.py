@@ -3,8 +3,9 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +43,10 @@ class Shipped:
         findings = [self._code(name, proved[name], origin) for name in self.sources]
         if self.record:
             wrong = [
-                f"{key} is {self.record.get(key)!r:.40}, not {value!r:.40}"
+                difference
                 for key, value in fresh.items()
-                if key not in _NO_CLAIMS
-                and (key in self.record or not origin)
-                and not _same(self.record.get(key), value)
+                if key not in _NO_CLAIMS and (key in self.record or not origin)
+                for difference in islice(_differences(key, self.record.get(key), value), 1)
             ]
             text = f"{'; '.join(wrong)}. {_AGAIN}" if wrong else "the figures that were proved"
             findings.append(Finding(f"{self.stem.name}.json", not wrong, text))
@@ -65,15 +65,22 @@ class Shipped:
         return Finding(name, False, cause + f" It is from {origin}." * bool(origin) + f" {_AGAIN}")
 
 
-def _same(held: Any, wanted: Any) -> bool:
-    """JSON values, but for the last digits that another processor may round otherwise."""
+def _differences(place: str, held: Any, wanted: Any) -> Iterator[str]:
+    """Of JSON values, but for the last digits that another processor may round otherwise."""
     if isinstance(held, dict) and isinstance(wanted, dict):
-        return all(_same(held.get(key), value) for key, value in wanted.items())
-    if isinstance(held, list) and isinstance(wanted, list):
-        return len(held) == len(wanted) and all(map(_same, held, wanted))
-    if isinstance(held, float) and isinstance(wanted, float):
-        return math.isclose(held, wanted, rel_tol=1e-9, abs_tol=1e-12)
-    return bool(held == wanted)
+        for key, value in wanted.items():
+            yield from _differences(f"{place}.{key}", held.get(key), value)
+    elif isinstance(held, list) and isinstance(wanted, list):
+        if len(held) != len(wanted):
+            yield f"{place} has {len(held)} entries, not {len(wanted)}"
+        for index, pair in enumerate(zip(held, wanted, strict=False)):
+            yield from _differences(f"{place}[{index}]", *pair)
+    elif held != wanted and not (
+        isinstance(held, float)
+        and isinstance(wanted, float)
+        and math.isclose(held, wanted, rel_tol=1e-9, abs_tol=1e-12)
+    ):
+        yield f"{place} is {held!r:.40}, not {wanted!r:.40}"
 
 
 def read_shipped(directory: Path, name: str) -> Shipped:

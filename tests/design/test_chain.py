@@ -198,3 +198,12 @@ def test_a_factor_of_both_b_and_a_cancels():
     designed = make({"kind": "coefficients", "b": [1, 0, 0, 0, 0, 0, -1], "a": [1, -1, 1]})
     assert designed.impulse_response(7) == pytest.approx([1, 1, 0, -1, -1, 0, 0], abs=1e-20)
     assert designed.stability == "stable"
+
+
+def test_arguments_of_the_wrong_kind_are_refused():
+    designed = make({"kind": "one_pole", "a": 0.5})
+    with pytest.raises(firgen.FirgenError, match="in hertz"):
+        designed.frequency_response("1 Hz")
+    for start in (0.3 + 1j, [1, 2]):
+        with pytest.raises(firgen.FirgenError, match="before the first sample"):
+            designed.ideal([1], settle=start)

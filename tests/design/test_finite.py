@@ -203,6 +203,14 @@ def test_the_group_delay_is_the_slope_of_the_phase(stages):
     assert float(header.split("Delay")[1].split()[0]) == pytest.approx(designed.group_delay, 1e-5)
 
 
+def test_a_mixed_chain_states_the_delay_of_its_linear_phase_filters_too():
+    designed = make(
+        taps([1, 2, 1], decimate=2), {"kind": "rc", "tau": 0.5}, taps([1] * 5), rate=100
+    )
+    assert designed.summary()["fir_delay"] == pytest.approx((1 + 2 * 2) / 100)
+    assert "delay every frequency by 0.05 s" in designed.compile().files["filter.h"]
+
+
 @pytest.mark.parametrize("stage", [decimate(4, 5, 3, 20), fir(10, 250, 1, 40)])
 def test_a_narrow_pass_band_has_a_gain_of_one(stage):
     assert make(stage, rate=1000).taps.sum() == pytest.approx(1, abs=0.005)

@@ -261,6 +261,16 @@ def test_export_refuses_a_complex_filter_and_a_bad_code(cli, tmp_path):
     assert make(response(tmp_path / "r.xml", part="digital"), rate=100).stability == "stable"
 
 
+def test_export_writes_each_channel_that_is_named(cli):
+    cli("init")
+    codes = ["XX.A.00.HHZ", "XX.A.00.HHN", "XX.B..HHZ", "YY.A..HHZ"]
+    named = [word for code in (*codes, codes[0]) for word in ("--channel", code)]
+    assert cli("export", "--format", "stationxml", "-o", "r.xml", *named).exit_code == 0
+    written = obspy.read_inventory("r.xml")
+    assert sorted(written.get_contents()["channels"]) == sorted(codes)
+    assert (len(written), written[1][0][0].response) == (2, written[0][0][0].response)
+
+
 def test_a_gain_that_the_taps_already_have_is_not_applied_again():
     designed = make(
         response(OBSPY / "io/xseed/tests/data/RESP.BK.BRIB..BV1", part="digital"), rate=5120

@@ -229,3 +229,9 @@ def test_single_precision_constants_are_refused_by_the_c(tmp_path):
     command = ["gcc", "-fsingle-precision-constant", "-c", "filter.c"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (done.returncode, "constants_are_double" in done.stderr) == (1, True)
+
+
+def test_the_header_says_which_inputs_cannot_saturate():
+    compiled = make(taps([8, -12]), input=INT16).compile()
+    assert "not for inputs within about +-1,600" in compiled.describe()
+    assert [compiled.reference([-x, x])[1] for x in (1600, 1700)] == [32000, 32767]

@@ -58,7 +58,8 @@ def test_a_changed_spec_or_claim_fails(emitted):
     edit("out/mine.json", r'"group_delay": [\d.]+', '"group_delay": 0.5')
     assert "group_delay is 0.5" in emitted().stdout
     write_spec(taps=[0.25, 0.3, 0.21])
-    assert "where the proved code has" in emitted().stdout
+    said = emitted().stdout
+    assert all(words in said for words in ("where the proved code has", "taps[2] is", " more, "))
 
 
 @pytest.mark.parametrize(
