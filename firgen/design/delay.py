@@ -21,20 +21,22 @@ class Delay:
     of_fir: float  # the seconds of it that are due to linear-phase FIR filters
 
 
+def fir_delay(chain: Chain) -> float:
+    """In seconds, that of the linear-phase FIR filters alone."""
+    steps = ((segment.response, segment.spread) for segment in chain.segments)
+    lag = sum((r.linear_delay or 0) * spread for r, spread in steps if isinstance(r, Taps))
+    return float(lag * chain.spec.interval)
+
+
 @precise
 def group_delay(chain: Chain) -> Delay:
     steps = [(segment.response, segment.spread) for segment in chain.segments]
-    constant = [
-        spread * r.linear_delay
-        for r, spread in steps
-        if isinstance(r, Taps) and r.linear_delay is not None
-    ]
-    linear = len(constant) == len(steps)
+    linear = all(isinstance(r, Taps) and r.linear_delay is not None for r, _ in steps)
     cycles = 0.0 if linear else _in_the_pass_band(chain)
     samples = sum(spread * Fraction(delay_at(r, cycles * spread)) for r, spread in steps)
     interval = chain.spec.interval
     at_hz = None if linear else cycles / float(interval)
-    return Delay(float(samples * interval), at_hz, float(sum(constant) * interval))
+    return Delay(float(samples * interval), at_hz, fir_delay(chain))
 
 
 def _in_the_pass_band(chain: Chain) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from firgen.design import wording
 from firgen.design.chain import response_of
+from firgen.design.delay import fir_delay
 from firgen.design.masks import Accuracy, Mask
 from firgen.design.response import frequency_response
 from firgen.design.spectrum import Complexes, Floats
@@ -193,9 +194,7 @@ def _anchor(hertz: Floats, gain: Floats) -> int:
 
 
 def phase(subject: Subject) -> Plot:
-    pairs = ((s.response, s.spread) for s in subject.view.segments)
-    lag = sum((r.linear_delay or 0) * spread for r, spread in pairs if isinstance(r, Taps))
-    delay = float(lag) / subject.rate
+    delay = fir_delay(subject.view)
 
     def draw(axes: Axes) -> None:
         (hertz, shown, responses), curves = _passing(subject), {}
