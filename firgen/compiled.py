@@ -98,7 +98,7 @@ class Compiled:
         if rule:
             contents[rule] = dependency_rule([mark] if mark else list(contents), self._inputs)
         for path in contents:
-            if path.name in self.files:
+            if path.name in self._files:
                 keep_foreign(path)
         changed = write_files(contents)
         if mark:

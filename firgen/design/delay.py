@@ -18,7 +18,6 @@ from firgen.spec.instruments.stages import Correction
 class Delay:
     seconds: float
     at_hz: float | None  # None if the phase is linear, and the delay the same everywhere
-    of_fir: float  # the seconds of it that are due to linear-phase FIR filters
 
 
 def fir_delay(chain: Chain) -> float:
@@ -35,8 +34,7 @@ def group_delay(chain: Chain) -> Delay:
     cycles = 0.0 if linear else _in_the_pass_band(chain)
     samples = sum(spread * Fraction(delay_at(r, cycles * spread)) for r, spread in steps)
     interval = chain.spec.interval
-    at_hz = None if linear else cycles / float(interval)
-    return Delay(float(samples * interval), at_hz, fir_delay(chain))
+    return Delay(float(samples * interval), None if linear else cycles / float(interval))
 
 
 def _in_the_pass_band(chain: Chain) -> float:

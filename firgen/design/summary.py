@@ -10,7 +10,7 @@ from flint import acb
 from firgen.design import wording
 from firgen.design.balls import precise, to_complex
 from firgen.design.chain import Chain, DesignedStage, Response
-from firgen.design.delay import group_delay
+from firgen.design.delay import fir_delay, group_delay
 from firgen.design.response import departures
 from firgen.design.roots import stability
 from firgen.design.system import System
@@ -61,7 +61,7 @@ def timing_data(chain: Chain) -> dict[str, Any]:
         "decimation": chain.decimation,
         "group_delay": delay.seconds,
         "group_delay_at": delay.at_hz,
-        "fir_delay": delay.of_fir,
+        "fir_delay": fir_delay(chain),
     }
 
 
@@ -77,8 +77,8 @@ def timing_rows(chain: Chain) -> list[tuple[str, str]]:
     where = "every frequency" if delay.at_hz is None else wording.frequency(delay.at_hz)
     text = f"{seconds} ({samples:.{10 if delay.at_hz is None else 6}g} input samples) at {where}"
     rows = [("Rate", rate), ("Delay", text)]
-    if delay.at_hz is not None and delay.of_fir:
-        fixed = wording.duration(delay.of_fir, 10)
+    if delay.at_hz is not None and (of_fir := fir_delay(chain)):
+        fixed = wording.duration(of_fir, 10)
         rows.append(("FIR", f"the linear-phase filters alone delay every frequency by {fixed}"))
     return rows
 

@@ -116,7 +116,7 @@ def record(realization: Realization) -> dict[str, Any]:
         "description": chain.description,
         "spec": source_name(realization),
         "target": realization.target.name,
-        "optimize": "size" if realization.compact else "speed",
+        "optimize": realization.optimize,
         **timing_data(chain),
         "input": {
             "type": spec.input.word.name,

@@ -53,6 +53,10 @@ class Realization:
     achieved: Mapping[int, Achieved]  # with rounded coefficients, by the index of the stage
 
     @property
+    def optimize(self) -> str:
+        return "size" if self.compact else "speed"
+
+    @property
     def cycles(self) -> int:
         """Estimated, for each input sample."""
         pairs = zip(self.pieces, self.chain.segments, strict=True)

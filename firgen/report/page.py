@@ -111,7 +111,7 @@ def page(
         chain=chain,
         source=datasheet.source_name(realization),
         target=realization.target,
-        optimize="size" if realization.compact else "speed",
+        optimize=realization.optimize,
         version=__version__,
         verdict=tables.verdict(realization, costs),
         sheet=[row for row in datasheet.rows(realization) if row[0] != "Cost"],

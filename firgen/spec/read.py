@@ -144,7 +144,7 @@ def _stage(document: Document, table: dict[str, object], *where: str | int) -> S
 def _recipe(kind: object) -> str | None:
     """For a word that says what a filter is for, where a kind says how it is made."""
     word = re.sub("[^a-z]", "", kind.lower()) if isinstance(kind, str) else ""
-    if word in ("lowpass", "highpass", "bandpass", "bandstop"):
+    if word in wishes.EDGE_ORDER:
         return f'Write type = "{word}", with a kind such as butterworth, elliptic or fir.'
     if word.startswith("dc"):
         return 'To remove an offset, write kind = "rc", type = "highpass" and a corner.'

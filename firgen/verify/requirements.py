@@ -53,8 +53,8 @@ def _cost(
     measured = f"{value:,.2f} {costs.counts} a sample {each}" if each else f"{value:,} bytes"
     text = f"{measured}; at most {float(limit):,.10g}"
     if value > limit:
-        options = " or --optimize " + ("speed" if each else "size")
-        text += f". Try a larger max_error{options * (bool(each) == realization.compact)}."
+        helps, used = "speed" if each else "size", realization.optimize
+        text += ". Try a larger max_error" + ("." if helps == used else f" or --optimize {helps}.")
     return Finding(key, value <= limit, text)
 
 

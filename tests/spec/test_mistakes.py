@@ -90,8 +90,7 @@ ROW_TABLES = "[[require.gain]]\nat = 1\nmax_db = 9\n[[require.gain]]\nat = 2\nmi
         ("q = 2", "q = [2,", 26, "the end of the file"),
     ],
 )
-def test_a_slip(tmp_path, monkeypatch, old, new, line, words):
-    monkeypatch.chdir(tmp_path)
+def test_a_slip(empty_folder, old, new, line, words):
     Path("f.toml").write_text(SPEC.replace(old, new), encoding="utf-8")
     with pytest.raises(firgen.FirgenError) as caught:
         firgen.load("f.toml")
